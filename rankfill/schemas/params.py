@@ -1,0 +1,136 @@
+"""The parameters of a fit, defined once for the API, the command line and the library."""
+
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from rankfill.errors import InvalidInput
+
+NamedMethod = Literal["adaptive-impute", "adaptive-bayes", "soft-impute", "generalized-soft-impute"]
+Method = Literal["auto", NamedMethod]
+Solver = Literal["sweep", "svd", "als"]
+SignRule = Literal["auto", "exhaustive", "svd", "regression"]
+
+MAX_EXHAUSTIVE_RANK = 20
+
+# Strict, so that `true` is not taken for 1.
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+Level = Annotated[Number, Field(ge=0)]
+
+
+class FitParams(BaseModel):
+    """How to fit. Every field has a default that needs no tuning."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    method: Method = Field("auto", description="`auto` picks the method on a holdout.")
+    rank: Annotated[int, Field(strict=True, ge=1)] | Literal["auto", "gap"] = Field(
+        "auto",
+        description="An integer, `auto`, or `gap` (the scree rule). "
+        "For `soft-impute` and `adaptive-bayes` an integer is a cap.",
+    )
+    solver: Solver = Field(
+        "sweep",
+        description="`sweep` is fast, `svd` gives the paper's own iterates, "
+        "`als` is softImpute-ALS (`soft-impute` only).",
+    )
+    signs: SignRule = Field("auto", description="How Adaptive-Impute's start finds its signs.")
+    threshold: Level | Literal["auto"] = Field("auto", description="The level of `soft-impute`.")
+    thresholds: list[Level] | None = Field(
+        None,
+        min_length=1,
+        description="For `generalized-soft-impute`: one level for each singular value, "
+        "largest singular value first. They must not decrease.",
+    )
+    bounds: tuple[Number, Number] | Literal["auto"] | None = Field(
+        "auto",
+        description="`[low, high]`, null, or `auto`: the observed range of a rating scale.",
+    )
+    center: Literal["auto", "none", "offsets"] = Field(
+        "auto",
+        description="Take out row and col offsets. `auto` is `none` for the paper's methods.",
+    )
+    scale: Literal["auto", "none", "cols"] = Field(
+        "auto",
+        description="Standardise cols. `auto` does so when they are in unlike units, "
+        "but is `none` for the paper's methods.",
+    )
+    tolerance: Level | None = Field(
+        None, description="Stop at this squared relative change. The default is the method's own."
+    )
+    max_iterations: Annotated[int, Field(strict=True, ge=0, le=1_000_000)] | None = Field(
+        None, description="0 gives the initial estimate. The default is the method's own."
+    )
+    holdout: Annotated[Number, Field(ge=0, lt=1)] | Literal["auto"] = Field(
+        "auto",
+        description="Share of entries set aside for scoring. `auto` is 0.1 when something must "
+        "be chosen by it, else 0. The served model is always fitted on every entry.",
+    )
+    seed: Annotated[int, Field(strict=True, ge=0, lt=2**63)] = Field(
+        0, description="The same data, parameters and seed give the same model."
+    )
+
+    @classmethod
+    def of(cls, **options: Any) -> Self:
+        """Build from keyword options, raising `InvalidInput` instead of pydantic's error."""
+        try:
+            return cls(**options)
+        except ValidationError as error:
+            causes = (
+                f"{cause['loc'][0]}: {cause['msg']}" if cause["loc"] else str(cause["ctx"]["error"])
+                for cause in error.errors()
+            )
+            raise InvalidInput("; ".join(causes), code="invalid_parameter") from None
+
+    @model_validator(mode="after")
+    def _check_combination(self) -> Self:
+        if isinstance(self.bounds, tuple) and self.bounds[0] >= self.bounds[1]:
+            raise ValueError("bounds must be [low, high] with low below high")
+        if self.solver == "als" and self.method != "soft-impute":
+            raise ValueError("solver 'als' is for method 'soft-impute' only; use 'sweep' or 'svd'")
+        if self.solver == "svd" and self.method == "adaptive-bayes":
+            raise ValueError("method 'adaptive-bayes' has one solver; use 'sweep'")
+        if self.threshold != "auto" and self.method != "soft-impute":
+            raise ValueError("threshold is for method 'soft-impute'; name it, or leave this out")
+        if self.signs == "exhaustive" and (self.fixed_rank or 0) > MAX_EXHAUSTIVE_RANK:
+            raise ValueError(
+                f"signs 'exhaustive' tries 2^rank patterns, so rank is at most "
+                f"{MAX_EXHAUSTIVE_RANK}; use signs 'auto'"
+            )
+        self._check_thresholds()
+        return self
+
+    def _check_thresholds(self) -> None:
+        if (self.method == "generalized-soft-impute") != (self.thresholds is not None):
+            raise ValueError(
+                "method 'generalized-soft-impute' and thresholds go together; give both or neither"
+            )
+        for position, (earlier, later) in enumerate(pairwise(self.thresholds or []), start=1):
+            if later < earlier:
+                raise ValueError(
+                    f"thresholds must not decrease, but thresholds[{position}] is {later:g} after "
+                    f"{earlier:g}: shrinking a smaller singular value less can reorder them, and "
+                    "the thresholded SVD is then not the minimiser. Sort the list in rising order"
+                )
+
+    @property
+    def fixed_rank(self) -> int | None:
+        """The rank, where it is given as a number."""
+        return self.rank if isinstance(self.rank, int) else None
+
+    def check_shape(self, rows: int, cols: int) -> None:
+        """Refuse, before any work, what a matrix of this shape cannot give."""
+        largest = min(rows, cols) - 1
+        if largest < 1 and self.method != "auto":
+            raise InvalidInput(
+                f"A {rows} x {cols} matrix has no low-rank structure for {self.method} to find. "
+                "Add entries in at least 2 rows and 2 cols, or use method 'auto' for their means.",
+                code="matrix_too_small",
+            )
+        if (self.fixed_rank or 0) > largest:
+            raise InvalidInput(
+                f"rank {self.rank} is too high for a {rows} x {cols} matrix: "
+                f"the largest rank allowed is {largest}. Lower it, or use rank 'auto'.",
+                code="rank_too_high",
+            )

@@ -1,0 +1,1 @@
+"""Initialisation, methods and kernels: arrays in, factors out."""

@@ -1,0 +1,94 @@
+"""How kernels are compiled and spread over threads.
+
+Kernels are serial and release the GIL, and a plain thread pool runs them on parts of the rows.
+Unlike numba's own threading layers, that is safe both across a fork and from several threads.
+"""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+
+from rankfill.arrays import Ints
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Result = TypeVar("Result")
+
+# Sums may be reordered and fused, which lets loops vectorise. NaN and infinity keep their meaning.
+_FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
+_MULTIPLY_ADDS_PER_PART = 1_000_000
+_MOST_PARTS = 64
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, and keep the machine code on disk."""
+    options = {"cache": True, "nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
+    return cast(Function, numba.njit(**options)(function))
+
+
+def thread_count() -> int:
+    """`RANKFILL_THREADS`, or every core that this process may use."""
+    return int(os.environ.get("RANKFILL_THREADS") or numba.config.NUMBA_DEFAULT_NUM_THREADS)
+
+
+@cache
+def _pool(threads: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(threads, thread_name_prefix="rankfill")
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pool.cache_clear)
+
+
+def in_threads(tasks: Sequence[Callable[[], Result]]) -> list[Result]:
+    """Run the tasks, the calling thread among the runners, and return their results in order."""
+    results: dict[int, Result] = {}
+    waiting = iter(list(enumerate(tasks)))
+
+    def drain() -> None:
+        for position, task in waiting:
+            results[position] = task()
+
+    spare = thread_count() - 1
+    helpers = [_pool(spare).submit(drain) for _ in range(min(spare, len(tasks) - 1))]
+    drain()
+    for helper in helpers:
+        if not helper.cancel():
+            helper.result()
+    return [results[position] for position in range(len(tasks))]
+
+
+def over_rows(
+    run: Callable[..., Result], starts: Ints, *args: Any, entry_cost: float, row_cost: float = 0
+) -> list[Result]:
+    """Call `run(first_row, stop_row, *args)` on parts of about equal cost, in threads.
+
+    Costs are in multiply-adds. The parts depend on the data alone, so that sums over them, and
+    with them the model, are the same for any number of threads.
+    """
+    rows = len(starts) - 1
+    total = int(starts[-1]) * entry_cost + rows * row_cost
+    parts = min(_MOST_PARTS, 2 * round((total / _MULTIPLY_ADDS_PER_PART) ** 0.5 / 2))
+    if parts < 2:
+        return [run(0, rows, *args)]
+    cuts = _cut(starts, float(entry_cost), float(row_cost), parts).tolist()
+    return in_threads(
+        [lambda part=part: run(cuts[part], cuts[part + 1], *args) for part in range(parts)]  # type: ignore[misc]
+    )
+
+
+@kernel
+def _cut(starts: Ints, entry_cost: float, row_cost: float, parts: int) -> Ints:
+    rows = len(starts) - 1
+    share = (starts[rows] * entry_cost + rows * row_cost) / parts
+    cuts = np.full(parts + 1, rows)
+    row = 0
+    for part in range(parts):
+        while row < rows and starts[row] * entry_cost + row * row_cost < part * share:
+            row += 1
+        cuts[part] = row
+    return cuts
