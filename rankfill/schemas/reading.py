@@ -1,0 +1,104 @@
+"""How a file may be read, how it was read, and how large it may be."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+Format = Literal[
+    "text", "json", "jsonl", "xlsx", "parquet", "matrixmarket", "npz", "frame", "sparse", "array"
+]
+Layout = Literal["long", "wide"]
+ExportWhat = Literal["factors", "completed"]
+ExportFormat = Literal["csv", "parquet", "npz"]
+
+KIB, MIB, GIB = 2**10, 2**20, 2**30
+
+
+def _as_text(value: Any) -> Any:
+    return str(value) if type(value) in (int, float) else value
+
+
+def _as_list(value: Any) -> Any:
+    return [value] if isinstance(value, str | int | float) else value
+
+
+# A query gives text alone. In Python, `2` and `99` read better than `"2"` and `["99"]`.
+Text = Annotated[str, BeforeValidator(_as_text)]
+Texts = Annotated[list[Text], BeforeValidator(_as_list)]
+
+
+class ReadOptions(BaseModel):
+    """Overrides for what the reader would otherwise find from the content."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    layout: Literal["auto", Layout] = Field(
+        "auto", description="`long` has one entry a line, `wide` one matrix row a line."
+    )
+    row_column: Text | None = Field(
+        None, description="The column of row ids: a header name or a 0-based position."
+    )
+    col_column: Text | None = Field(None, description="The column of col ids, in a long table.")
+    value_column: Text | None = Field(None, description="The column of values, in a long table.")
+    ignore_column: Texts = Field([], description="Columns to leave out, by name or position.")
+    missing_value: Texts = Field([], description="Values that mean missing, such as `99`.")
+    duplicates: Literal["last", "mean", "error"] = Field(
+        "last", description="What to do when a cell is given more than once."
+    )
+    header: bool | None = Field(None, description="Whether the table's first line names columns.")
+    separator: str | None = Field(
+        None, min_length=1, max_length=8, description="Between a text file's fields; `tab` too."
+    )
+    decimal: Literal[".", ","] | None = Field(
+        None, description="The decimal mark. The other one may then group thousands."
+    )
+    encoding: str | None = Field(
+        None, max_length=40, description="A text file's encoding, such as `cp1251`."
+    )
+    sheet: Text | None = Field(None, description="A workbook's sheet, by name or position.")
+
+
+class ReadAs(BaseModel):
+    """The reader's decisions. A field is null where it does not apply."""
+
+    format: Format
+    layout: Layout
+    compression: Literal["gzip", "zip", "bzip2", "xz"] | None = None
+    encoding: str | None = None
+    separator: str | None = Field(None, description="A single space stands for any run of blanks.")
+    decimal: Literal[".", ","] | None = None
+    sheet: str | None = None
+    header: bool | None = None
+    row_column: str | None = Field(
+        None,
+        description="A header name, or without a header a 0-based position. "
+        "Null where rows got their positions as ids.",
+    )
+    col_column: str | None = None
+    value_column: str | None = None
+    ignored_columns: list[str] = []
+    skipped_lines: int = Field(0, description="Titles, comments and empty lines.")
+    missing_values: int = Field(0, description="Cells whose value is missing.")
+    duplicates: int = Field(0, description="Entries merged into another of the same cell.")
+
+
+class ReadLimits(BaseModel):
+    """Sizes past which a file is refused. The defaults admit a 100M-entry upload."""
+
+    max_upload_bytes: int = Field(8 * GIB, ge=1, description="The file as it is sent.")
+    max_decompressed_bytes: int = Field(
+        8 * GIB, ge=1, description="What a gzip, zip, xlsx, npz or Parquet file unpacks to."
+    )
+    max_expansion: int = Field(
+        200, ge=1, description="Unpacked size over packed size, once past 64 MiB unpacked."
+    )
+    max_document_bytes: int = Field(
+        256 * MIB, ge=1, description="A JSON document or an unpacked workbook: each is read whole."
+    )
+    max_line_bytes: int = Field(16 * MIB, ge=1, description="One line of a text file.")
+    max_id_length: int = Field(1024, ge=1, description="One row or col id, in characters.")
+    max_json_depth: int = Field(32, ge=1, description="Nesting of JSON lists and objects.")
+    max_dimension: int = Field(
+        20_000_000, ge=1, le=2**31 - 1, description="Rows or cols, declared or counted."
+    )
+    max_entries: int = Field(500_000_000, ge=1, description="Entries, declared or counted.")
