@@ -1,0 +1,5 @@
+"""`python -m rankfill` is the `rankfill` command."""
+
+from rankfill.cli import main
+
+main()

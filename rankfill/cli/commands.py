@@ -1,0 +1,49 @@
+"""The list of commands, and the one place where a failure becomes a message."""
+
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from rankfill.cli.serve import serve
+from rankfill.cli.terminal import say
+from rankfill.cli.worker import worker
+from rankfill.errors import RankfillError
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for command in (serve, worker):
+    app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"rankfill {version('rankfill')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _rankfill(
+    _version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Matrix completion with nothing to tune."""
+
+
+def main() -> None:
+    """Run the command in `sys.argv`."""
+    try:
+        app(prog_name="rankfill")
+    except RankfillError as error:
+        say(f"Error: {error.detail}")
+        sys.exit(1)
+    except OSError as error:
+        say(f"Error: {error.filename}: {error.strerror}." if error.filename else f"Error: {error}")
+        sys.exit(1)
