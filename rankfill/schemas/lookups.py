@@ -1,0 +1,134 @@
+"""Questions put to a model, and its answers."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, StrictBool, StrictInt, StrictStr, model_validator
+
+from rankfill.schemas.params import Number
+from rankfill.schemas.results import Basis
+
+# Ids are text. An integer stands for its digits, so `7` and `"7"` are one id.
+Id = Annotated[StrictStr | StrictInt, Field(union_mode="left_to_right")]
+Count = Annotated[int, Field(strict=True, ge=0, le=1_000_000_000)]
+
+ExportPart = Literal["factors", "completed"]
+ExportFormat = Literal["csv", "parquet", "npz"]
+
+
+class _Request(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+
+class Prediction(BaseModel):
+    """The model's estimate for one cell."""
+
+    row: str
+    col: str
+    value: float
+    std: float | None = Field(description="Predictive standard deviation, if the method has one.")
+    observed: float | None = Field(description="The uploaded value, if the cell had one.")
+    basis: Basis = Field(description="What the value rests on: `model` if both ids are known.")
+
+
+class PredictionsRequest(_Request):
+    """Cells, pairwise: the first row with the first col, and so on."""
+
+    rows: list[Id] = Field(fail_fast=True)
+    cols: list[Id] = Field(fail_fast=True)
+
+
+class Predictions(BaseModel):
+    """One answer for each pair, in the order asked."""
+
+    values: list[float]
+    std: list[float | None] = Field(description="Nulls if the method has no error bars.")
+    basis: list[Basis]
+
+
+class TopRequest(_Request):
+    """How many cols to list, and which may be listed."""
+
+    n: Count = Field(10, description="The list is shorter if fewer cols qualify.")
+    include_seen: StrictBool = Field(False, description="Also list cols that the row has.")
+    exclude: list[Id] = Field([], fail_fast=True, description="Cols never to list.")
+    candidates: Annotated[list[Id], Field(fail_fast=True)] | None = Field(
+        None, description="List these cols only."
+    )
+    min_support: Count | None = Field(
+        None, description="Leave out cols with fewer entries. The default suits the dataset."
+    )
+
+
+class RecommendationsRequest(TopRequest):
+    """The best cols for one `row`, or for each of many `rows`."""
+
+    row: Id | None = None
+    rows: Annotated[list[Id], Field(fail_fast=True)] | None = None
+
+    @model_validator(mode="after")
+    def _check_rows(self) -> Self:
+        if (self.row is None) == (self.rows is None):
+            raise ValueError("give either row (one id) or rows (a list of ids)")
+        return self
+
+
+class Item(BaseModel):
+    """A col and the model's estimate for it."""
+
+    col: str
+    value: float
+
+
+class Recommendations(BaseModel):
+    """The best cols for one row."""
+
+    row: str
+    items: list[Item] = Field(description="Best first.")
+    basis: Literal["model", "col_only"] = Field(description="`col_only` for an unknown row.")
+
+
+class RecommendationsForRows(BaseModel):
+    results: list[Recommendations] = Field(description="One for each of `rows`, in order.")
+
+
+class SimilarRow(BaseModel):
+    row: str
+    value: float = Field(description="Cosine similarity, from -1 to 1.")
+
+
+class SimilarCol(BaseModel):
+    col: str
+    value: float = Field(description="Cosine similarity, from -1 to 1.")
+
+
+class Similar(BaseModel):
+    """The nearest neighbours in the factor space: rows for a row, cols for a col."""
+
+    items: list[SimilarCol] | list[SimilarRow] = Field(description="Nearest first.")
+
+
+class FoldInEntry(_Request):
+    col: Id
+    value: Number
+
+
+class FoldInRequest(TopRequest):
+    """A row that the model has not seen, given by its entries."""
+
+    entries: list[FoldInEntry | tuple[Id, Number]] = Field(
+        fail_fast=True, description='Each is `{"col", "value"}` or `[col, value]`.'
+    )
+    cols: list[Id] = Field([], fail_fast=True, description="Cols to predict.")
+
+
+class FoldIn(BaseModel):
+    """What the model makes of a new row."""
+
+    values: list[float] = Field(description="One for each of `cols`, in order.")
+    std: list[float | None] = Field(description="Nulls if the method has no error bars.")
+    items: list[Item] = Field(description="The row's best cols, best first.")
+    unknown_cols: list[str] = Field(description="Given cols that the model does not know.")
+
+
+class EvaluationRequest(_Request):
+    dataset_id: str = Field(description="The entries to score the model on.")
