@@ -1,0 +1,94 @@
+"""Datasets, jobs and aliases, as the service reports them."""
+
+from datetime import datetime
+from typing import Annotated, Generic, Literal, TypeVar
+
+from pydantic import BaseModel, Field
+
+from rankfill.schemas.params import FitParams, Number
+from rankfill.schemas.reading import ReadAs
+from rankfill.schemas.results import FitResult, Iteration
+
+Item = TypeVar("Item")
+
+FinalStatus = Literal["succeeded", "failed", "cancelled"]
+Status = Literal["queued", "running", FinalStatus]
+Phase = Literal["waiting_for_worker", "queued", "starting", "holdout", "fit", "saving", "done"]
+
+ALIAS_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$"
+
+
+class Page(BaseModel, Generic[Item]):
+    """Part of a list."""
+
+    items: list[Item]
+    next: str | None = Field(description="The cursor of the next page; null on the last.")
+
+
+class DatasetInfo(BaseModel):
+    """An immutable matrix, and how its file was read."""
+
+    id: str
+    name: str
+    rows: int
+    cols: int
+    entries: int
+    min: float
+    max: float
+    read_as: ReadAs
+    warnings: list[str]
+    parent_id: str | None = Field(None, description="The dataset that entries were added to.")
+    created_at: datetime
+
+
+class JobRequest(FitParams):
+    """What to fit, and how. Only `dataset_id` is needed."""
+
+    dataset_id: str
+    warm_start: str | None = Field(
+        None, description="A job's id or an alias: the model to start from. Ids match by name."
+    )
+    alias: str | None = Field(
+        None, pattern=ALIAS_PATTERN, description="Point this alias at the model on success."
+    )
+    timeout_seconds: Annotated[Number, Field(gt=0)] | None = Field(
+        None, description="Fail the job after running this long. The default is a setting."
+    )
+
+
+class JobError(BaseModel):
+    """Why a job failed."""
+
+    code: str = Field(description="Stable, for programs.")
+    detail: str = Field(description="The cause and the remedy, for people.")
+
+
+class Job(BaseModel):
+    """One fit. Once it has succeeded, its id is also its model's."""
+
+    id: str
+    dataset_id: str
+    status: Status = Field(description="`succeeded`, `failed` and `cancelled` are final.")
+    phase: Phase = Field(description="`waiting_for_worker` is queued with no worker running.")
+    message: str | None = Field(None, description="What holds the job up, if anything does.")
+    params: JobRequest
+    warm_start_id: str | None = Field(None, description="The model that `warm_start` named.")
+    attempts: int = Field(0, description="How often a worker has started the job.")
+    progress: Iteration | None = Field(None, description="The latest iteration.")
+    result: FitResult | None = None
+    error: JobError | None = None
+    created_at: datetime
+    started_at: datetime | None = Field(None, description="Of the latest attempt.")
+    finished_at: datetime | None = None
+
+    @property
+    def is_final(self) -> bool:
+        return self.status not in ("queued", "running")
+
+
+class Alias(BaseModel):
+    """A stable name for whichever model is served now."""
+
+    name: str
+    model_id: str
+    updated_at: datetime

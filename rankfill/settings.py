@@ -1,0 +1,106 @@
+"""Every setting of the service. Each is also an environment variable, `RANKFILL_<NAME>`."""
+
+from ipaddress import ip_address
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import ByteSize, Field, SecretStr, ValidationError, field_validator, model_validator
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+from rankfill.errors import InvalidInput
+from rankfill.schemas.reading import GIB, MIB, ReadLimits
+
+ENV_PREFIX = "RANKFILL_"
+
+Count = Annotated[int, Field(ge=1)]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+Size = Annotated[ByteSize, Field(gt=0)]
+
+
+class Settings(BaseSettings, ReadLimits):
+    """docs/operations.md describes each field."""
+
+    model_config = SettingsConfigDict(env_prefix=ENV_PREFIX, env_ignore_empty=True, frozen=True)
+
+    host: str = "127.0.0.1"
+    port: int = Field(8000, ge=1, le=65535)
+    workers: int = Field(1, ge=0)
+    threads: Count | None = None
+
+    data_dir: Path = Path("rankfill-data")
+    store_url: str | None = None
+    redis_url: SecretStr | None = None
+    retention_days: Positive | None = None
+    model_cache_bytes: Size = ByteSize(2 * GIB)
+    disk_cache_bytes: Size = ByteSize(20 * GIB)
+
+    api_key: SecretStr | None = None
+    read_api_key: SecretStr | None = None
+    allow_no_key: bool = False
+    allowed_hosts: Annotated[list[str], NoDecode] = []
+
+    max_batch: Count = 1_000_000
+    max_json_bytes: Size = ByteSize(64 * MIB)
+    max_streams: Count = 200
+    max_rank: Count = 512
+    max_queue: Count = 1000
+    max_attempts: Count = 3
+    job_timeout_seconds: Positive = 6 * 3600
+    worker_memory_bytes: Size | None = None
+
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+    log_format: Literal["auto", "json", "text"] = "auto"
+    access_log: bool = True
+
+    @classmethod
+    def of(cls, **options: Any) -> Self:
+        """The environment's settings under the options that are not None, or `InvalidInput`."""
+        try:
+            return cls(**{name: value for name, value in options.items() if value is not None})
+        except ValidationError as error:
+            causes = (
+                "".join(f"{ENV_PREFIX}{name}: ".upper() for name in cause["loc"][:1])
+                + cause["msg"].removeprefix("Value error, ")
+                for cause in error.errors()
+            )
+            raise InvalidInput("; ".join(causes), code="invalid_setting") from None
+
+    @field_validator("allowed_hosts", mode="before")
+    @classmethod
+    def _split_at_commas(cls, hosts: Any) -> Any:
+        return hosts.lower().replace(",", " ").split() if isinstance(hosts, str) else hosts
+
+    @field_validator("log_level", "log_format", mode="before")
+    @classmethod
+    def _in_any_case(cls, word: Any) -> Any:
+        return word.lower() if isinstance(word, str) else word
+
+    @field_validator("store_url")
+    @classmethod
+    def _names_a_bucket(cls, url: str | None) -> str | None:
+        if url and not url.startswith("s3://"):
+            raise ValueError("use s3://BUCKET/PREFIX, or leave it unset for the data folder")
+        return url
+
+    @model_validator(mode="after")
+    def _check_keys(self) -> Self:
+        if self.read_api_key and self.api_key in (None, self.read_api_key):
+            raise ValueError("RANKFILL_READ_API_KEY needs a different RANKFILL_API_KEY beside it")
+        return self
+
+    def check_exposure(self) -> None:
+        """Refuse to let other machines in without a key, unless that was asked for."""
+        if not (self.api_key or self.allow_no_key or _is_loopback(self.host)):
+            raise InvalidInput(
+                f"Listening on {self.host!r} would let anyone who reaches this machine read and "
+                "delete everything. Set RANKFILL_API_KEY, or RANKFILL_ALLOW_NO_KEY=true if "
+                "something else guards the port.",
+                code="no_api_key",
+            )
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
