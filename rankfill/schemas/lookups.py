@@ -7,12 +7,11 @@ from pydantic import BaseModel, ConfigDict, Field, StrictBool, StrictInt, Strict
 from rankfill.schemas.params import Number
 from rankfill.schemas.results import Basis
 
+MAX_COUNT = 1_000_000_000
+
 # Ids are text. An integer stands for its digits, so `7` and `"7"` are one id.
 Id = Annotated[StrictStr | StrictInt, Field(union_mode="left_to_right")]
-Count = Annotated[int, Field(strict=True, ge=0, le=1_000_000_000)]
-
-ExportPart = Literal["factors", "completed"]
-ExportFormat = Literal["csv", "parquet", "npz"]
+Count = Annotated[int, Field(strict=True, ge=0, le=MAX_COUNT)]
 
 
 class _Request(BaseModel):
