@@ -3,6 +3,8 @@
 import json
 import logging
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from datetime import UTC, datetime
 from typing import Any
@@ -10,6 +12,7 @@ from typing import Any
 from rankfill.settings import Settings
 
 request_id: ContextVar[str | None] = ContextVar("request_id", default=None)
+_job_id: ContextVar[str | None] = ContextVar("job_id", default=None)
 
 _BUILT_IN = {*vars(logging.makeLogRecord({})), "message", "asctime", "color_message"}
 _TALKATIVE_LIBRARIES = ("httpx", "httpcore", "numba", "rq.job", "rq.worker", "uvicorn")
@@ -28,9 +31,20 @@ def configure_logging(settings: Settings) -> None:
         logging.getLogger(name).setLevel(logging.WARNING)
 
 
+@contextmanager
+def about(job: str, request: str | None) -> Iterator[None]:
+    """Mark every line logged meanwhile with a job's id, and that of the request that made it."""
+    job_token, request_token = _job_id.set(job), request_id.set(request)
+    try:
+        yield
+    finally:
+        _job_id.reset(job_token)
+        request_id.reset(request_token)
+
+
 def _fields(record: logging.LogRecord) -> dict[str, Any]:
     extra = {name: value for name, value in vars(record).items() if name not in _BUILT_IN}
-    fields = {"request_id": request_id.get(), **extra}
+    fields = {"request_id": request_id.get(), "job_id": _job_id.get(), **extra}
     return {name: value for name, value in fields.items() if value is not None}
 
 

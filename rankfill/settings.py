@@ -88,6 +88,13 @@ class Settings(BaseSettings, ReadLimits):
             raise ValueError("RANKFILL_READ_API_KEY needs a different RANKFILL_API_KEY beside it")
         return self
 
+    def as_environment(self) -> dict[str, str]:
+        """The variables that give another process the settings that were set here."""
+        return {
+            f"{ENV_PREFIX}{name}".upper(): _as_text(getattr(self, name))
+            for name in self.model_fields_set
+        }
+
     def check_exposure(self) -> None:
         """Refuse to let other machines in without a key, unless that was asked for."""
         if not (self.api_key or self.allow_no_key or _is_loopback(self.host)):
@@ -97,6 +104,14 @@ class Settings(BaseSettings, ReadLimits):
                 "something else guards the port.",
                 code="no_api_key",
             )
+
+
+def _as_text(value: object) -> str:
+    if isinstance(value, SecretStr):
+        return value.get_secret_value()
+    if isinstance(value, list):
+        return ",".join(value)
+    return "" if value is None else str(value)
 
 
 def _is_loopback(host: str) -> bool:

@@ -1,0 +1,27 @@
+"""`rankfill worker`."""
+
+import os
+from typing import Annotated
+
+from typer import Option
+
+from rankfill.cli.serve import DataDir
+
+
+def worker(
+    data_dir: DataDir = None,
+    redis_url: Annotated[
+        str | None, Option(metavar="URL", help="The Redis that the API uses. Required.")
+    ] = None,
+) -> None:
+    """Run one worker, beside an API that uses the same Redis and the same store.
+
+    Each option is also an environment variable, such as RANKFILL_REDIS_URL.
+    """
+    # Imported here, so that the other commands start quickly.
+    from rankfill.settings import Settings
+    from rankfill.supervisor.service import python_module
+
+    settings = Settings.of(data_dir=data_dir, redis_url=redis_url)
+    command = python_module("worker")
+    os.execve(command[0], command, os.environ | settings.as_environment())

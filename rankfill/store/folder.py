@@ -1,0 +1,92 @@
+"""Blobs as files in a folder."""
+
+import os
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from rankfill.errors import StorageFull
+from rankfill.store.blobs import Change
+from rankfill.store.disk import Scratch, disk_errors, flocked, sync
+
+_RESERVE_BYTES = 256 * 1024
+
+
+class Folder:
+    def __init__(self, root: Path, scratch: Scratch) -> None:
+        self._root = root
+        self._scratch = scratch
+        self._update_lock = root / "run" / "update.lock"
+        self._store_lock = root / "run" / "store.lock"
+        # Given up when the disk is full, so that a job can still be recorded as failed.
+        self._reserve = root / "run" / "reserve"
+        with disk_errors():
+            (root / "run").mkdir(exist_ok=True)
+            self._update_lock.touch()
+            self._store_lock.touch()
+
+    def read(self, key: str) -> bytes | None:
+        with disk_errors(), suppress(FileNotFoundError):
+            return (self._root / key).read_bytes()
+        return None
+
+    def write(self, key: str, content: bytes) -> None:
+        with self._scratch() as folder:
+            (folder / "blob").write_bytes(content)
+            self.move_in(key, folder / "blob")
+
+    def update(self, key: str, change: Change) -> None:
+        with disk_errors(), flocked(self._update_lock):
+            content = change(self.read(key))
+            if content is None:
+                return
+            try:
+                self.write(key, content)
+            except StorageFull:
+                self._reserve.unlink(missing_ok=True)
+                self.write(key, content)
+
+    def move_in(self, key: str, file: Path) -> None:
+        path = self._root / key
+        with disk_errors():
+            if not path.parent.exists():
+                path.parent.mkdir(exist_ok=True)
+                sync(self._root)
+            sync(file)
+            file.replace(path)
+            sync(path.parent)
+
+    def open(self, key: str) -> BinaryIO | None:
+        with disk_errors(), suppress(FileNotFoundError):
+            return (self._root / key).open("rb")
+        return None
+
+    def drop_copy(self, key: str) -> bool:
+        return False
+
+    def delete(self, key: str) -> None:
+        path = self._root / key
+        with disk_errors(), suppress(FileNotFoundError):
+            path.unlink()
+            sync(path.parent)
+
+    def names(self, shelf: str, *, older_than: float = 0) -> list[str]:
+        names = []
+        with disk_errors(), suppress(FileNotFoundError), os.scandir(self._root / shelf) as files:
+            for file in files:
+                with suppress(FileNotFoundError):
+                    if not older_than or time.time() - file.stat().st_mtime > older_than:
+                        names.append(file.name)
+        return names
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        with disk_errors(), flocked(self._store_lock):
+            yield
+
+    def tidy(self) -> None:
+        if not self._reserve.exists():
+            with suppress(StorageFull):
+                self.write("run/reserve", os.urandom(_RESERVE_BYTES))

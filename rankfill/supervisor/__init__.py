@@ -1,0 +1,1 @@
+"""The processes behind `rankfill serve`: starting them, restarting them, and leaving none behind."""
