@@ -1,0 +1,261 @@
+"""Every operation, written once. The blocking client runs these same coroutines."""
+
+import os
+import uuid
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import IO, Any, ClassVar, Self, TypedDict, TypeVar, Unpack
+
+from rankfill.client import uploads
+from rankfill.client.session import Call, Session
+from rankfill.client.transports import AsyncTransport, Transport
+from rankfill.client.uploads import Data
+from rankfill.client.waiting import Watcher
+from rankfill.client.wire import encode, id_of, path
+from rankfill.output import format_of, replacing
+from rankfill.schemas import lookups
+from rankfill.schemas.operations import Readiness
+from rankfill.schemas.reading import ExportFormat, ExportWhat
+from rankfill.schemas.records import Alias, DatasetInfo, Job, Page, Status
+from rankfill.schemas.results import Evaluation, Iteration, Spectrum
+
+T = TypeVar("T")
+Id = str | int
+DatasetRef = str | DatasetInfo
+JobRef = str | Job
+
+# The service answers an upload once it has read and stored it, which takes longer the larger it is.
+SLOWEST_BYTES_PER_SECOND = 2**18
+PAGE_SIZE = 100
+
+
+class Filters(TypedDict, total=False):
+    """Which cols a top-N list may hold."""
+
+    include_seen: bool
+    exclude: Iterable[Id]
+    candidates: Iterable[Id] | None
+    min_support: int | None
+
+
+class AsyncClient:
+    """The service, from asyncio. `url` and `api_key` default to their `RANKFILL_*` variables.
+
+    `timeout` is the longest silence on a connection, in seconds. `retries` is how often a request
+    is sent again, where that is safe. A `model` is a job, a job's id or an alias.
+    """
+
+    _transport: ClassVar[type[Transport]] = AsyncTransport
+
+    def __init__(
+        self,
+        url: str | None = None,
+        api_key: str | None = None,
+        *,
+        timeout: float = 60.0,
+        retries: int = 3,
+    ) -> None:
+        self._session = Session(self._transport, url, api_key, timeout, retries)
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.close()
+
+    async def close(self) -> None:
+        """Close the connections."""
+        await self._session.transport.close()
+
+    async def ready(self) -> Readiness:
+        """Count the workers, and the jobs queued and running."""
+        return await self._session.ask(Call("GET", "/readyz"), Readiness)
+
+    async def upload(
+        self, /, data: Data, *, name: str | None = None, **options: Any
+    ) -> DatasetInfo:
+        """Store a path, bytes, a binary file, a frame or triples. `options` are `ReadOptions`."""
+        return await self._upload("/v1/datasets", data, name, options)
+
+    async def append(
+        self, /, dataset: DatasetRef, data: Data, *, name: str | None = None, **options: Any
+    ) -> DatasetInfo:
+        """Make a new dataset of the old entries plus these, whose values win."""
+        return await self._upload(path("datasets", dataset, "entries"), data, name, options)
+
+    async def dataset(self, dataset: DatasetRef) -> DatasetInfo:
+        """A dataset's size, and how its file was read."""
+        return await self._session.ask(Call("GET", path("datasets", dataset)), DatasetInfo)
+
+    async def datasets(self) -> list[DatasetInfo]:
+        """Every dataset, newest first."""
+        return await self._list("/v1/datasets", Page[DatasetInfo])
+
+    async def spectrum(self, dataset: DatasetRef, k: int = 50) -> Spectrum:
+        """The `k` leading singular values, and the rank that they suggest."""
+        call = Call("GET", path("datasets", dataset, "spectrum"), {"k": k})
+        return await self._session.ask(call, Spectrum)
+
+    async def delete_dataset(self, dataset: DatasetRef) -> None:
+        """Delete a dataset that no job refers to."""
+        await self._delete(path("datasets", dataset))
+
+    async def submit(
+        self, /, dataset: DatasetRef, *, idempotency_key: str | None = None, **options: Any
+    ) -> Job:
+        """Queue a fit. `options` are the fields of `JobRequest`. A retry makes no second job."""
+        if isinstance(options.get("warm_start"), Job):
+            options["warm_start"] = options["warm_start"].id
+        body = encode({"dataset_id": id_of(dataset), **options})
+        headers = {"Idempotency-Key": idempotency_key or uuid.uuid4().hex}
+        return await self._session.ask(Call("POST", "/v1/jobs", json=body, headers=headers), Job)
+
+    async def wait(
+        self,
+        job: JobRef,
+        *,
+        on_iteration: Callable[[Iteration], object] | None = None,
+        on_status: Callable[[Job], object] | None = None,
+        timeout: float | None = None,
+    ) -> Job:
+        """The job once it has succeeded; else `JobFailed`, or `TimeoutError` with the job going on.
+
+        `on_iteration` gets every iteration, in order; `on_status` the job when its phase changes.
+        """
+        return await Watcher(self._session, job, on_iteration, on_status).wait(timeout)
+
+    async def job(self, job: JobRef) -> Job:
+        """A job as it is now."""
+        return await self._session.ask(Call("GET", path("jobs", job)), Job)
+
+    async def jobs(
+        self, *, status: Status | None = None, dataset: DatasetRef | None = None
+    ) -> list[Job]:
+        """Every job that matches, newest first."""
+        dataset_id = None if dataset is None else id_of(dataset)
+        return await self._list("/v1/jobs", Page[Job], status=status, dataset_id=dataset_id)
+
+    async def iterations(self, job: JobRef, *, after: int = 0) -> list[Iteration]:
+        """A job's iterations so far whose `seq` is above `after`."""
+        call = Call("GET", path("jobs", job, "iterations"), {"after": after})
+        return await self._session.ask(call, list[Iteration])
+
+    async def cancel(self, job: JobRef) -> Job:
+        """Stop a queued or running job."""
+        return await self._session.ask(Call("POST", path("jobs", job, "cancel")), Job)
+
+    async def delete_job(self, job: JobRef) -> None:
+        """Delete a finished job and its model, unless the model is in use."""
+        await self._delete(path("jobs", job))
+
+    async def predict(self, model: JobRef, row: Id, col: Id) -> lookups.Prediction:
+        """The estimate for one cell. An unknown id gives a fallback, and `basis` says so."""
+        call = Call("GET", path("models", model, "predictions"), {"row": row, "col": col})
+        return await self._session.ask(call, lookups.Prediction)
+
+    async def predict_many(
+        self, model: JobRef, rows: Iterable[Id], cols: Iterable[Id]
+    ) -> lookups.Predictions:
+        """The estimates for many cells, pairwise, in one request."""
+        return await self._look_up(model, "predictions", lookups.Predictions, rows=rows, cols=cols)
+
+    async def recommend(
+        self, model: JobRef, row: Id, n: int = 10, **filters: Unpack[Filters]
+    ) -> lookups.Recommendations:
+        """A row's best cols among those that it has not got."""
+        kind = lookups.Recommendations
+        return await self._look_up(model, "recommendations", kind, row=row, n=n, **filters)
+
+    async def recommend_many(
+        self, model: JobRef, rows: Iterable[Id], n: int = 10, **filters: Unpack[Filters]
+    ) -> list[lookups.Recommendations]:
+        """The same for each of many rows, in one request."""
+        kind = lookups.RecommendationsForRows
+        answer = await self._look_up(model, "recommendations", kind, rows=rows, n=n, **filters)
+        return answer.results
+
+    async def similar(
+        self, model: JobRef, *, row: Id | None = None, col: Id | None = None, n: int = 10
+    ) -> lookups.Similar:
+        """The nearest neighbours of a row, or of a col."""
+        call = Call("GET", path("models", model, "similar"), {"row": row, "col": col, "n": n})
+        return await self._session.ask(call, lookups.Similar)
+
+    async def fold_in(
+        self,
+        model: JobRef,
+        entries: Mapping[str, float] | Mapping[int, float] | Iterable[tuple[Id, float]],
+        cols: Iterable[Id] = (),
+        n: int = 10,
+        **filters: Unpack[Filters],
+    ) -> lookups.FoldIn:
+        """Estimates for `cols`, and the best `n`, for a new row given as its cols and values."""
+        pairs = list(entries.items()) if hasattr(entries, "items") else entries
+        body = {"entries": pairs, "cols": cols, "n": n, **filters}
+        return await self._look_up(model, "fold-in", lookups.FoldIn, **body)
+
+    async def evaluate(self, model: JobRef, dataset: DatasetRef) -> Evaluation:
+        """The model's error on another dataset's entries."""
+        return await self._look_up(model, "evaluation", Evaluation, dataset_id=id_of(dataset))
+
+    async def export(
+        self,
+        model: JobRef,
+        to: str | os.PathLike[str] | IO[bytes],
+        *,
+        what: ExportWhat = "completed",
+        format: ExportFormat | None = None,
+    ) -> None:
+        """Stream to a binary file, or to a path, which then appears whole or not at all."""
+        with ExitStack() as cleanup:
+            if isinstance(to, str | os.PathLike):
+                format = format or format_of(Path(to))
+                to = cleanup.enter_context(replacing(Path(to)))
+            query = {"what": what, "format": format or "csv"}
+            call = Call("GET", path("models", model, "export"), query)
+            await self._session.download(call, to.write)
+
+    async def set_alias(self, name: str, model: JobRef) -> Alias:
+        """Point a name at a model. Lookups by that name change over atomically."""
+        call = Call("PUT", path("aliases", name), json=encode({"model_id": id_of(model)}))
+        return await self._session.ask(call, Alias)
+
+    async def alias(self, name: str) -> Alias:
+        """The model behind a name."""
+        return await self._session.ask(Call("GET", path("aliases", name)), Alias)
+
+    async def aliases(self) -> list[Alias]:
+        """Every alias."""
+        return await self._list("/v1/aliases", Page[Alias])
+
+    async def delete_alias(self, name: str) -> None:
+        """Remove a name. Its model stays."""
+        await self._delete(path("aliases", name))
+
+    async def _upload(
+        self, route: str, data: Data, name: str | None, options: dict[str, Any]
+    ) -> DatasetInfo:
+        with ExitStack() as cleanup:
+            upload = await self._session.transport.run(lambda: uploads.prepare(data, cleanup))
+            query = {"name": name or upload.name, **options}
+            slack = upload.size / SLOWEST_BYTES_PER_SECOND
+            call = Call("POST", route, query, upload=upload, repeatable=False, extra_seconds=slack)
+            return await self._session.ask(call, DatasetInfo)
+
+    async def _look_up(self, model: JobRef, route: str, kind: type[T], /, **body: object) -> T:
+        call = Call("POST", path("models", model, route), json=encode(body))
+        return await self._session.ask(call, kind)
+
+    async def _list(self, route: str, kind: type[Page[T]], **query: str | None) -> list[T]:
+        items: list[T] = []
+        while True:
+            page = await self._session.ask(Call("GET", route, {**query, "limit": PAGE_SIZE}), kind)
+            items += page.items
+            if page.next is None:
+                return items
+            query["cursor"] = page.next
+
+    async def _delete(self, route: str) -> None:
+        # A second try after a lost answer would report a deletion that worked as "not found".
+        await self._session.send(Call("DELETE", route, repeatable=False))
