@@ -6,7 +6,9 @@ from typing import Annotated
 
 import typer
 
+from rankfill.cli.complete import complete
 from rankfill.cli.serve import serve
+from rankfill.cli.submit import submit
 from rankfill.cli.terminal import say
 from rankfill.cli.worker import worker
 from rankfill.errors import RankfillError
@@ -18,7 +20,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (serve, worker):
+for command in (complete, serve, submit, worker):
     app.command()(command)
 
 
@@ -43,6 +45,9 @@ def main() -> None:
         app(prog_name="rankfill")
     except RankfillError as error:
         say(f"Error: {error.detail}")
+        sys.exit(1)
+    except MemoryError:
+        say("Error: out of memory. Give a lower --rank, or use a machine with more.")
         sys.exit(1)
     except OSError as error:
         say(f"Error: {error.filename}: {error.strerror}." if error.filename else f"Error: {error}")

@@ -1,0 +1,94 @@
+"""`rankfill submit`: upload to a running service, and follow the job."""
+
+from contextlib import suppress
+from typing import Annotated, Any
+
+import typer
+
+from rankfill.cli import files, report
+from rankfill.cli.options import values_for, with_flags
+from rankfill.cli.progress import ProgressBar
+from rankfill.cli.terminal import say
+from rankfill.client import Client, ServiceError, Unreachable
+from rankfill.client.session import DEFAULT_URL
+from rankfill.errors import RankfillError
+from rankfill.schemas.reading import ReadOptions
+from rankfill.schemas.records import DatasetInfo, Job, JobRequest
+
+
+@with_flags(JobRequest, ReadOptions)
+def submit(
+    file: files.FileArgument,
+    url: Annotated[
+        str, typer.Option("--url", metavar="URL", envvar="RANKFILL_URL", help="The service.")
+    ] = DEFAULT_URL,
+    api_key: Annotated[
+        str | None,
+        typer.Option(
+            metavar="KEY",
+            envvar="RANKFILL_API_KEY",
+            help="Prefer the variable: other users of a machine can see a flag.",
+        ),
+    ] = None,
+    name: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="The dataset's name. Default: the file's.")
+    ] = None,
+    output: files.OutputOption = None,
+    what: files.WhatOption = "completed",
+    format: files.FormatOption = None,
+    as_json: files.JsonOption = False,
+    **flags: Any,
+) -> None:
+    """Upload FILE to a service, and fit it there.
+
+    No option is needed. Each one from --method on is also a variable, such as RANKFILL_METHOD.
+    Ctrl-C cancels the job.
+    """
+    job_options, read_options = values_for(JobRequest, flags), values_for(ReadOptions, flags)
+    # Options that do not go together should not cost an upload.
+    request = JobRequest.of(dataset_id="", **job_options)
+
+    with (
+        Client(url, api_key) as client,
+        files.opened(file, output, format) as (source, out),
+        ProgressBar(request.tolerance) as bar,
+    ):
+        bar.step(f"Uploading {source.name}")
+        dataset = client.upload(source, name=name, **read_options)
+        report.warn(dataset.warnings)
+        job = _follow(client, _start(client, dataset, job_options), bar)
+        assert job.result
+        report.warn(job.result.warnings)
+        if out:
+            bar.writing(out)
+            client.export(job, out.file, what=what, format=out.format)
+
+    lines = [
+        *report.data_lines((dataset.rows, dataset.cols), dataset.entries, dataset.read_as),
+        *report.fit_lines(job.result),
+        ("Dataset", dataset.id),
+        ("Model", job.id + (f", alias {request.alias}" if request.alias else "")),
+    ]
+    report.print_result(lines, {**dict(job), "dataset": dataset}, as_json, output)
+
+
+def _start(client: Client, dataset: DatasetInfo, options: dict[str, Any]) -> Job:
+    """A refused job leaves no dataset behind, since a second try uploads the file again."""
+    try:
+        return client.submit(dataset, **options)
+    except ServiceError:
+        with suppress(RankfillError):
+            client.delete_dataset(dataset)
+        raise
+
+
+def _follow(client: Client, job: Job, bar: ProgressBar) -> Job:
+    try:
+        return client.wait(job, on_iteration=bar.iteration, on_status=bar.status)
+    except KeyboardInterrupt:
+        say(f"Job {job.id}: {client.cancel(job).status}.")
+        raise
+    except Unreachable as failure:
+        raise Unreachable(
+            f"Lost sight of job {job.id}, which may go on. {failure.detail}"
+        ) from None
