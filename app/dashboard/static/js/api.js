@@ -1,0 +1,46 @@
+// Requests to the service. Paths are relative, so the page also works under a proxy's prefix.
+
+import { askForKey, bearer, markReadOnly, storedKey } from "./key.js";
+
+/** A refusal, with the service's own words. Status 0 means that no answer came. */
+class ApiError extends Error {
+  constructor(status, message) {
+    super(message);
+    this.status = status;
+    this.mayPass = status === 0 || status === 429 || status >= 500;
+  }
+}
+
+export function address(path, query = {}) {
+  const search = String(new URLSearchParams(query));
+  return path.map(encodeURIComponent).join("/") + (search && `?${search}`);
+}
+
+async function send(method, path, { query, json, body } = {}) {
+  const headers = bearer(storedKey());
+  if (json) headers["Content-Type"] = "application/json";
+  const request = { method, headers, body: json ? JSON.stringify(json) : body };
+  const response = await fetch(address(path, query), request).catch(() => {
+    throw new ApiError(0, "The service does not answer. Check that it is running.");
+  });
+  if (response.ok) return response;
+  const problem = await response.json().catch(() => ({}));
+  if (response.status === 401) askForKey();
+  if (problem.code === "read_only_key") markReadOnly();
+  throw new ApiError(response.status, problem.detail ?? `The service answered ${response.status}.`);
+}
+
+export const get = async (path, query) => (await send("GET", path, { query })).json();
+export const post = async (path, options) => (await send("POST", path, options)).json();
+export const remove = (path) => send("DELETE", path);
+
+/** Save a file that needs the key, which a plain link cannot send. */
+export async function download(path, query, name) {
+  const link = document.createElement("a");
+  link.href = URL.createObjectURL(await (await send("GET", path, { query })).blob());
+  link.download = name;
+  link.click();
+  URL.revokeObjectURL(link.href);
+}
+
+export const pause = (milliseconds) => new Promise((wake) => setTimeout(wake, milliseconds));

@@ -1,0 +1,34 @@
+// The form that starts a job. The service judges the values, and its refusals are shown as given.
+
+import { post } from "./api.js";
+import { action } from "./dom.js";
+import { go } from "./route.js";
+
+const numberOrWord = (text) => (Number.isFinite(Number(text)) ? Number(text) : text);
+const numbers = (text) => text.match(/[^\s,[\]]+/g)?.map(numberOrWord) ?? [];
+
+function bounds(text) {
+  if (text === "none") return null;
+  return text === "auto" ? text : numbers(text);
+}
+
+const READERS = { alias: String, bounds, thresholds: numbers };
+
+function optionsOf(form) {
+  const given = [...new FormData(form)].filter(([, text]) => text.trim());
+  return Object.fromEntries(
+    given.map(([name, text]) => [name, (READERS[name] ?? numberOrWord)(text.trim())]),
+  );
+}
+
+export function offerFit(form, errorSlot, dataset) {
+  form.elements.method.onchange = ({ target }) => {
+    for (const label of form.querySelectorAll("[data-method]")) {
+      label.hidden = label.control.disabled = label.dataset.method !== target.value;
+    }
+  };
+  form.onsubmit = action(form.querySelector("button"), errorSlot, async () => {
+    const job = await post(["v1", "jobs"], { json: { dataset_id: dataset.id, ...optionsOf(form) } });
+    go("job", job.id);
+  });
+}

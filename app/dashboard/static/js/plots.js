@@ -1,0 +1,103 @@
+// What each chart shows.
+
+import { blank, colour, draw } from "./charts.js";
+import { number } from "./format.js";
+
+const MOST_POINTS = 400;
+const MOST_COMPONENTS = 40;
+const MOST_MARKERS = 40;
+
+/** An axis that counts. Left alone, a short one would get ticks at halves. */
+const counting = (title, last) => ({ title, tickformat: "d", dtick: last < 8 ? 1 : undefined });
+
+/** Evenly spaced items and the last one: a long job is redrawn as quickly as a short one. */
+function thinned(items) {
+  const stride = Math.ceil(items.length / MOST_POINTS);
+  return items.filter((_, index) => index % stride === 0 || index === items.length - 1);
+}
+
+export function plotScree(element, { singular_values: values, suggested_rank: rank }) {
+  const bars = {
+    type: "bar",
+    x: values.map((_, index) => index + 1),
+    y: values,
+    marker: { color: values.map((_, index) => colour(index < rank ? "accent" : "edge")) },
+    hovertemplate: "%{x}: %{y:.4g}<extra></extra>",
+  };
+  const leading = values.slice(0, 6).map((value) => number(value));
+  return draw(element, `Scree plot. The leading singular values: ${leading.join("; ")}.`, [bars], {
+    x: counting("Component", values.length),
+    y: {},
+  });
+}
+
+/** One trace for each method's trials and one for the final fit, broken between runs. */
+function tracesOf(iterations, field, dash) {
+  const traces = new Map();
+  const methods = [...new Set(iterations.map((step) => step.method))];
+  let previous;
+  for (const step of thinned(iterations)) {
+    const isFit = step.phase === "fit";
+    const name = isFit ? "final fit" : step.method;
+    if (!traces.has(name)) {
+      const color = colour(isFit ? "accent" : `series-${(methods.indexOf(name) % 2) + 1}`);
+      traces.set(name, { ...line(iterations.length, color, dash), name, legendgroup: name });
+    }
+    const { x, y } = traces.get(name);
+    if (previous && step.seq - step.iteration !== previous.seq - previous.iteration) {
+      x.push(step.seq);
+      y.push(null);
+    }
+    x.push(step.seq);
+    y.push(step[field]);
+    previous = step;
+  }
+  return [...traces.values()].filter(({ y }) => y.some((value) => value != null));
+}
+
+function line(points, color, dash = "solid") {
+  return {
+    x: [],
+    y: [],
+    mode: points > MOST_MARKERS ? "lines" : "lines+markers",
+    line: { color, dash, width: 2 },
+    marker: { size: 4 },
+    showlegend: dash === "solid",
+    hovertemplate: "%{x}: %{y:.4g}",
+  };
+}
+
+function plotOverJob(element, iterations, description, traces, y) {
+  if (!traces.length) return blank(element, "Nothing to show yet.");
+  const x = counting("Iteration of the job", iterations.length);
+  return draw(element, description, traces, { x, y, legend: true });
+}
+
+export function plotConvergence(element, iterations) {
+  const description = `Relative change by iteration, now ${number(iterations.at(-1).relative_change, 2)}.`;
+  const traces = tracesOf(iterations, "relative_change");
+  return plotOverJob(element, iterations, description, traces, { type: "log", tickformat: "~e" });
+}
+
+export function plotErrors(element, iterations) {
+  const description = `RMSE by iteration, now ${number(iterations.at(-1).train_rmse)} in training.`;
+  const traces = [...tracesOf(iterations, "train_rmse"), ...tracesOf(iterations, "holdout_rmse", "dot")];
+  return plotOverJob(element, iterations, description, traces, {});
+}
+
+export function plotThresholds(element, iterations) {
+  const start = iterations.findLastIndex((step) => step.iteration <= 1);
+  const run = thinned(iterations.slice(Math.max(start, 0))).filter((step) => step.thresholds?.length);
+  if (!run.length) return blank(element, "This fit has no thresholds.");
+  const components = Math.min(Math.max(...run.map((step) => step.thresholds.length)), MOST_COMPONENTS);
+  const traces = Array.from({ length: components }, (_, component) => ({
+    ...line(run.length * components > 4 * MOST_MARKERS ? Infinity : 0, colour("accent")),
+    name: `component ${component + 1}`,
+    x: run.map((step) => step.iteration),
+    y: run.map((step) => step.thresholds[component] ?? null),
+    opacity: 1 - (0.7 * component) / components,
+  }));
+  const latest = run.at(-1).thresholds;
+  const description = `Thresholds by iteration, now from ${number(latest[0])} to ${number(latest.at(-1))}.`;
+  return draw(element, description, traces, { x: counting("Iteration", run.at(-1).iteration), y: {} });
+}

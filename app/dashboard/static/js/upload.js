@@ -1,0 +1,52 @@
+// Taking a file, chosen or dropped anywhere on the page.
+
+import { post } from "./api.js";
+import { el, fill, notice } from "./dom.js";
+import { go } from "./route.js";
+
+const form = document.getElementById("upload");
+const chooser = document.getElementById("file");
+const state = document.getElementById("upload-state");
+const readAgain = document.getElementById("read-again");
+let latestFile;
+
+async function upload(file) {
+  latestFile = file;
+  readAgain.hidden = false;
+  const options = [...new FormData(form)].filter(([, value]) => value);
+  fill(state, notice("busy", `Reading ${file.name}`, el("progress", { ariaLabel: "Uploading" })));
+  try {
+    const query = [["name", file.name], ...options];
+    const dataset = await post(["v1", "datasets"], { query, body: file });
+    if (file !== latestFile) return;
+    fill(state);
+    go("dataset", dataset.id);
+  } catch (error) {
+    fill(state, notice("error", el("strong", {}, `${file.name} was not stored. `), error.message));
+  }
+}
+
+function take(files) {
+  if (files.length === 1) upload(files[0]);
+  if (files.length > 1) fill(state, notice("error", "Drop one file at a time."));
+}
+
+function onDrag(event) {
+  if (!event.dataTransfer.types.includes("Files")) return;
+  event.preventDefault();
+  document.body.classList.toggle("dragging", event.type === "dragover");
+  if (event.type === "drop") take(event.dataTransfer.files);
+}
+
+export function acceptUploads() {
+  chooser.onchange = () => {
+    take(chooser.files);
+    // Otherwise choosing the same file again, once it is corrected, would be no change.
+    chooser.value = "";
+  };
+  form.onsubmit = (event) => {
+    event.preventDefault();
+    if (latestFile) upload(latestFile);
+  };
+  for (const type of ["dragover", "dragleave", "drop"]) document.addEventListener(type, onDrag);
+}
