@@ -87,18 +87,19 @@ class ReadLimits(BaseModel):
 
     max_upload_bytes: int = Field(8 * GIB, ge=1, description="The file as it is sent.")
     max_decompressed_bytes: int = Field(
-        8 * GIB, ge=1, description="What a gzip, zip, xlsx, npz or Parquet file unpacks to."
+        8 * GIB, ge=1, description="What a compressed, npz or Parquet file unpacks to."
     )
     max_expansion: int = Field(
         200, ge=1, description="Unpacked size over packed size, once past 64 MiB unpacked."
     )
-    max_document_bytes: int = Field(
-        256 * MIB, ge=1, description="A JSON document or an unpacked workbook: each is read whole."
+    max_workbook_bytes: int = Field(512 * MIB, ge=1, description="What an xlsx file unpacks to.")
+    max_line_bytes: int = Field(
+        8 * MIB, ge=1, description="One line of a text file, or one entry of a JSON file."
     )
-    max_line_bytes: int = Field(16 * MIB, ge=1, description="One line of a text file.")
+    max_columns: int = Field(200_000, ge=1, description="Columns of a table.")
     max_id_length: int = Field(1024, ge=1, description="One row or col id, in characters.")
     max_json_depth: int = Field(32, ge=1, description="Nesting of JSON lists and objects.")
     max_dimension: int = Field(
-        20_000_000, ge=1, le=2**31 - 1, description="Rows or cols, declared or counted."
+        10_000_000, ge=1, le=2**31 - 1, description="Rows or cols, declared or counted."
     )
     max_entries: int = Field(500_000_000, ge=1, description="Entries, declared or counted.")

@@ -1,0 +1,154 @@
+"""A text file's bytes as UTF-8 with `\\n` line ends, whatever they were saved as."""
+
+import codecs
+import re
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from typing import IO, NamedTuple
+
+import numpy as np
+
+from rankfill.schemas.reading import MIB
+from rankfill.tables.ledger import Ledger, quoted
+
+CHUNK_BYTES = 4 * MIB
+
+# UTF-32's mark begins with UTF-16's, so it comes first.
+_MARKS = {
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+}
+_AS_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
+}
+_STRAY = re.compile("[\udc80-\udcff]+")
+_CONTROLS = re.compile(rb"[\x00-\x08\x0e-\x19]")
+
+
+class Block(NamedTuple):
+    """Whole lines, each ending in `\\n`."""
+
+    first_line: int
+    data: bytes
+
+
+def count_byte(data: bytes, byte: bytes) -> int:
+    # Several times faster than bytes.count, and it releases the GIL.
+    return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord(byte)))
+
+
+def utf8_chunks(stream: IO[bytes], ledger: Ledger) -> Iterator[bytes]:
+    """The stream in pieces that end on a character, though not always on a line."""
+    head = stream.read(CHUNK_BYTES)
+    mark = next((mark for mark in _MARKS if head.startswith(mark)), b"")
+    encoding = _MARKS.get(mark) or _declared_encoding(ledger) or _unmarked_encoding(head, ledger)
+    ledger.decide(encoding=encoding)
+    raw = chain([head[len(mark) :]], iter(lambda: stream.read(CHUNK_BYTES), b""), [None])
+    decoder = codecs.getincrementaldecoder(encoding)()
+    line, after_return = 1, False
+    for chunk in raw:
+        if encoding == "utf-8" and chunk and chunk.isascii() and not decoder.getstate()[0]:
+            data = chunk
+        else:
+            data = _decode(decoder, chunk, line, ledger)
+        if after_return:
+            data = data.removeprefix(b"\n")
+        after_return = data.endswith(b"\r")
+        data = _with_plain_line_ends(data)
+        line += count_byte(data, b"\n")
+        yield data
+
+
+def blocks_of(chunks: Iterable[bytes], ledger: Ledger) -> Iterator[Block]:
+    """Cut chunks at line ends, refusing an overlong line before it is all in memory."""
+    line, rest = 1, b""
+    for chunk in chunks:
+        data = rest + chunk
+        _enforce_line_length(data, line, ledger)
+        cut = data.rfind(b"\n") + 1
+        rest = data[cut:]
+        if cut:
+            yield Block(line, data[:cut])
+            line += count_byte(data, b"\n")
+    # DOS programs end a file with Ctrl-Z.
+    if rest := rest.rstrip(b"\x1a"):
+        yield Block(line, rest + b"\n")
+
+
+def _enforce_line_length(data: bytes, line: int, ledger: Ledger) -> None:
+    if len(data) > ledger.limits.max_line_bytes:
+        ends = np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n"))
+        lengths = np.diff(ends, prepend=-1, append=len(data)) - 1
+        at = int(np.argmax(lengths > ledger.limits.max_line_bytes))
+        ledger.enforce("max_line_bytes", lengths[at], "The line's length in bytes", line + at)
+
+
+def _with_plain_line_ends(data: bytes) -> bytes:
+    if b"\r" not in data:
+        return data
+    codes = np.frombuffer(data, np.uint8)
+    before_feed = np.append((codes[:-1] == ord("\r")) & (codes[1:] == ord("\n")), False)
+    return codes[~before_feed].tobytes().replace(b"\r", b"\n")
+
+
+def _declared_encoding(ledger: Ledger) -> str | None:
+    if not (name := ledger.options.encoding):
+        return None
+    try:
+        # Python's codecs also hold escapes and compressors, which are no character sets.
+        if "a.\\\n\xe9".encode(name, "ignore").count(b"\\") != 1:
+            raise LookupError
+        name = codecs.lookup(name).name
+    except (LookupError, ValueError):
+        detail = f"The encoding {quoted(name)} is unknown. Try one such as utf-8, cp1251 or gbk."
+        raise ledger.invalid(detail, "invalid_option") from None
+    return {"utf-8-sig": "utf-8", "utf-16": "utf-16-le", "utf-32": "utf-32-le"}.get(name, name)
+
+
+def _unmarked_encoding(head: bytes, ledger: Ledger) -> str:
+    head = head[:4096]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 5 and min(even, odd) < max(even, odd) / 10:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    if len(_CONTROLS.findall(head)) > 2 + len(head) / 25:
+        raise ledger.invalid(
+            "The file is binary data of an unknown format. Send delimited text, JSON, xlsx, "
+            "Parquet, MatrixMarket or SciPy .npz.",
+            "unsupported_format",
+        )
+    return "utf-8"
+
+
+def _decode(
+    decoder: codecs.IncrementalDecoder, chunk: bytes | None, line: int, ledger: Ledger
+) -> bytes:
+    """Decode a chunk, or at `None` what is left. Bytes that are not UTF-8 are Windows-1252."""
+    encoding = ledger.decisions["encoding"]
+    lenient = encoding in ("utf-8", "windows-1252") and not ledger.options.encoding
+    decoder.errors = "surrogateescape" if lenient else "strict"
+    try:
+        text = decoder.decode(chunk or b"", final=chunk is None)
+    except UnicodeDecodeError as error:
+        raise ledger.invalid(
+            f"The text is not valid {encoding}. Save the file as UTF-8, or set `encoding`.",
+            "invalid_encoding",
+            line + _line_ends(error.object[: error.start].decode(encoding, "replace")),
+        ) from None
+    if lenient and (stray := _STRAY.search(text)):
+        rest, runs = _STRAY.subn("", text)
+        ledger.tally(
+            "Bytes that are not UTF-8 were read as Windows-1252 (if ids look wrong, set `encoding`)",
+            line + _line_ends(text[: stray.start()]),
+            runs,
+        )
+        if rest.isascii():
+            ledger.decide(encoding="windows-1252")
+        text = _STRAY.sub(lambda run: run[0].translate(_AS_WINDOWS_1252), text)
+    return text.encode(errors="replace")
+
+
+def _line_ends(text: str) -> int:
+    return text.count("\n") + text.count("\r") - text.count("\r\n")

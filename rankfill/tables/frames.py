@@ -1,0 +1,102 @@
+"""Tables whose columns have names and types: data frames and Parquet files."""
+
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from typing import IO, Any
+
+import numpy as np
+import polars as pl
+
+from rankfill.tables.ledger import Ledger
+from rankfill.tables.packing import damage_reported
+from rankfill.tables.table import Batch, Table, as_text, cell_text, sample_size
+
+_BATCH_CELLS = 2_000_000
+# The least that a cell would take as text. Parquet can pack a billion equal cells in a few bytes.
+_BYTES_PER_CELL = 2
+
+
+def polars_table(frame: pl.DataFrame, ledger: Ledger) -> Table:
+    return _table(frame.columns, frame.iter_slices(_batch_rows(frame.width)), ledger)
+
+
+def pandas_table(frame: Any, ledger: Ledger) -> Table:
+    """The frame's columns, after its index unless that only counts the rows."""
+    index = frame.index
+    counting = index.names == [None] and np.array_equal(index, np.arange(len(frame)))
+    levels = [] if counting else [index.get_level_values(at) for at in range(index.nlevels)]
+    columns = [*levels, *(column for _, column in frame.items())]
+    cells = pl.DataFrame({str(at): _from_pandas(column) for at, column in enumerate(columns)})
+    names = [cell_text(column.name) for column in columns]
+    slices = cells.iter_slices(_batch_rows(cells.width))
+    return _table(names, slices, ledger, indexed=len(levels) == 1)
+
+
+def parquet_table(file: IO[bytes], ledger: Ledger) -> Table:
+    # Imported here: it is slow to load, and most processes never see a Parquet file.
+    import pyarrow.parquet as pq
+
+    ledger.decide(format="parquet")
+    with damage_reported("Parquet", ledger):
+        packed = file.seek(0, 2)
+        facts = pq.read_metadata(file)
+        ledger.enforce("max_columns", facts.num_columns, "The number of columns")
+        chunks = [
+            group.column(column)
+            for group in map(facts.row_group, range(facts.num_row_groups))
+            for column in range(group.num_columns)
+        ]
+        unpacked = sum(
+            max(chunk.total_uncompressed_size, _BYTES_PER_CELL * chunk.num_values)
+            for chunk in chunks
+        )
+        ledger.enforce_unpacking(unpacked, packed)
+        schema = facts.schema.to_arrow_schema()
+        # As dictionaries, a long text that fills many cells is in memory once.
+        parquet = pq.ParquetFile(file, metadata=facts, read_dictionary=schema.names)
+        # pandas stores its index last, and names it in the file's metadata.
+        stored = (schema.pandas_metadata or {}).get("index_columns", [])
+        index = [name for name in stored if name in schema.names]
+        order = sorted(range(len(schema)), key=lambda at: schema.names[at] not in index)
+
+    def frames() -> Iterator[pl.DataFrame]:
+        with damage_reported("Parquet", ledger):
+            for batch in parquet.iter_batches(_batch_rows(len(order))):
+                batch.validate(full=True)
+                yield pl.DataFrame({str(at): pl.Series(batch.column(at)) for at in order})
+
+    return _table([schema.names[at] for at in order], frames(), ledger, indexed=len(index) == 1)
+
+
+def _table(
+    names: list[str], frames: Iterable[pl.DataFrame], ledger: Ledger, *, indexed: bool = False
+) -> Table:
+    ledger.unit = "row"
+    ledger.decide(header=True)
+    ledger.enforce("max_columns", len(names), "The number of columns")
+    frames = iter(frames)
+    first = next(frames, pl.DataFrame())
+    head = first.head(sample_size(len(names))).cast({pl.Boolean: pl.UInt8})
+    columns = [as_text(column).str.head(100).fill_null("").to_list() for column in head]
+    sample = [list(row) for row in zip(*columns, strict=True) if any(row)]
+
+    def batches() -> Iterator[Batch]:
+        line = 1
+        for frame in chain([first], frames):
+            yield Batch(frame, np.arange(line, line + len(frame)))
+            line += len(frame)
+
+    return Table(names, len(names), sample, batches(), indexed)
+
+
+def _batch_rows(width: int) -> int:
+    return max(64, _BATCH_CELLS // max(width, 1))
+
+
+def _from_pandas(column: Any) -> pl.Series:
+    """A column or an index. Objects may be of mixed types, so they become text one by one."""
+    if column.dtype.kind in "biufM" or column.dtype == "str":
+        return pl.Series(pl.from_pandas(column.rename("cells")))
+    absent = np.asarray(column.isna()).tolist()
+    cells = zip(column.tolist(), absent, strict=True)
+    return pl.Series([None if gap else cell_text(cell) for cell, gap in cells], dtype=pl.String)

@@ -1,0 +1,130 @@
+"""Cells as numbers, with one decimal mark for the whole file."""
+
+import numpy as np
+import polars as pl
+
+from rankfill.arrays import Floats, Mask
+from rankfill.tables.cells import MISSING
+from rankfill.tables.ledger import Ledger, quoted
+from rankfill.tables.table import as_text
+
+_SPACERS = " '\u2019\u00a0\u202f"
+# 1,234 and 1.234 are each a thousand or a one, according to who wrote them.
+_EITHER = r"^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
+
+
+def _grouped(decimal: str) -> str:
+    spacer = f"[{_SPACERS}{'.' if decimal == ',' else ','}]"
+    return rf"^[-+]?[1-9][0-9]{{0,2}}(?:{spacer}[0-9]{{3}})+(?:[{decimal}][0-9]*)?$"
+
+
+def _plain(decimal: str) -> str:
+    return rf"^[-+]?[0-9]*[{decimal}][0-9]*(?:[eE][-+]?[0-9]+)?$"
+
+
+class Numbers:
+    """Reads the value cells of one file. The first cells that show a decimal mark settle it."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger = ledger
+        self._decimal = ledger.options.decimal
+        # Elsewhere, a number reaches us with a point whatever the writer's locale.
+        self._as_typed = ledger.decisions["format"] == "text"
+        declared = [value.strip() for value in ledger.options.missing_value]
+        self._missing_texts = [*MISSING, *(value.lower() for value in declared)]
+        numbers = pl.Series(declared, dtype=pl.String).str.replace(",", ".", literal=True)
+        self._missing_numbers = numbers.cast(pl.Float64, strict=False).drop_nulls().to_numpy()
+        if self._decimal:
+            ledger.decide(decimal=self._decimal)
+
+    def read(self, cells: pl.Series) -> tuple[Floats, Mask]:
+        """The values, NaN where there is none; and which cells hold something else."""
+        if cells.dtype.is_numeric() or cells.dtype in (pl.Boolean, pl.Null):
+            values = cells.cast(pl.Float64).to_numpy(writable=True)
+            bad = np.zeros(len(cells), np.bool_)
+        else:
+            values, bad = self._read_text(as_text(cells))
+        for number in self._missing_numbers:
+            values[(values == number) | (values == _as_stored(number, cells))] = np.nan
+        return values, bad | np.isinf(values)
+
+    def refusal(self, cell: str, column: str, line: int) -> Exception:
+        mark = pl.Series([cell]).str.contains(r"^[-+]?[0-9]*[.,][0-9.,]+$").item()
+        remedy = (
+            f"The file's decimal mark is {self._decimal or '.'!r}. Correct it, or set `decimal`."
+            if mark
+            else "Correct it, or if it means missing, pass it as `missing_value`."
+        )
+        return self._ledger.invalid(
+            f"{quoted(cell)} in column {quoted(column)} is not a finite number. {remedy}",
+            "invalid_value",
+            line,
+        )
+
+    def _read_text(self, cells: pl.Series) -> tuple[Floats, Mask]:
+        numbers = cells.cast(pl.Float64, strict=False)
+        odd = numbers.is_null() & cells.is_not_null()
+        if self._decimal is None:
+            self._settle_decimal(cells)
+        if self._decimal == "," and self._as_typed:
+            odd |= cells.str.contains(".", literal=True).fill_null(False)
+        values = numbers.to_numpy(writable=True)
+        bad = np.zeros(len(cells), np.bool_)
+        if odd.any():
+            where = odd.to_numpy()
+            values[where], bad[where] = self._read_odd(cells.filter(odd))
+        return values, bad
+
+    def _read_odd(self, cells: pl.Series) -> tuple[Floats, Mask]:
+        """Cells that are not plain numbers: missing, in a local style, or no numbers at all."""
+        decimal = self._decimal or "."
+        cell = pl.first().str.strip_chars().str.replace("\u2212", "-", literal=True)
+        ungrouped = cell.str.replace_all(rf"[^-+0-9{decimal}]", "")
+        other_mark = "." if decimal == "," else ","
+        number = (
+            pl.when(cell.str.contains(_grouped(decimal)))
+            .then(ungrouped)
+            .when(~cell.str.contains(other_mark, literal=True))
+            .then(cell)
+            .str.replace(",", ".", literal=True)
+            .cast(pl.Float64, strict=False)
+        )
+        missing = cell.str.to_lowercase().is_in(self._missing_texts)
+        read = cells.to_frame().select(
+            value=pl.when(~missing).then(number), bad=~missing & number.is_null()
+        )
+        return read["value"].to_numpy(), read["bad"].to_numpy()
+
+    def _settle_decimal(self, cells: pl.Series) -> None:
+        marked = cells.filter(cells.str.contains("[.,]"))
+        marked = marked.filter(marked.str.contains(r"^[-+]?[.,]?[0-9][^a-df-zA-DF-Z]*$"))
+        if marked.is_empty():
+            return
+        either = marked.str.contains(_EITHER)
+        clear = marked.filter(~either)
+        points, commas = (
+            int(clear.str.contains(f"{_plain(mark)}|{_grouped(mark)}").sum()) for mark in ".,"
+        )
+        if points or commas:
+            self._decimal = "," if commas > points else "."
+        elif either.any():
+            self._guess_decimal(marked.filter(either))
+        self._ledger.decide(decimal=self._decimal)
+
+    def _guess_decimal(self, doubtful: pl.Series) -> None:
+        """Semicolons separate fields where the comma is the decimal mark."""
+        semicolons = self._ledger.decisions.get("separator") == ";"
+        commas = doubtful.filter(doubtful.str.contains(",", literal=True))
+        self._decimal = "," if semicolons and len(commas) else "."
+        if semicolons or len(commas):
+            example = (commas if len(commas) else doubtful)[0]
+            value = self._read_odd(pl.Series([example]))[0][0]
+            self._ledger.warn(
+                f"{quoted(example)} was read as {value:g}, with {self._decimal!r} as the decimal "
+                "mark. If that is wrong, set `decimal`."
+            )
+
+
+def _as_stored(number: float, cells: pl.Series) -> float:
+    """What a single-precision column makes of a declared missing value."""
+    return float(pl.Series([number]).cast(pl.Float32)[0]) if cells.dtype == pl.Float32 else number
