@@ -89,6 +89,11 @@ def read_data(data: Any, options: ReadOptions = _NO_OPTIONS) -> Reading:
     return ledger.close(_read_object(data, ledger))
 
 
+def warm_up() -> None:
+    """Compile or load the kernels that reading uses, so that the first upload does not wait."""
+    read_data([(row, 0, 1) for row in range(1000)])
+
+
 def _read_stream(file: IO[bytes], ledger: Ledger, stack: ExitStack) -> Dataset:
     file.seek(0)
     head = file.read(512)
