@@ -4,10 +4,8 @@ from typing import Any
 
 from rankfill.cli import files, report
 from rankfill.cli.options import values_for, with_flags
-from rankfill.cli.progress import ProgressBar
 from rankfill.schemas.params import FitParams
 from rankfill.schemas.reading import ReadOptions
-from rankfill.settings import Settings
 
 
 @with_flags(FitParams, ReadOptions)
@@ -23,12 +21,16 @@ def complete(
 
     No option is needed. Each one from --method on is also a variable, such as RANKFILL_METHOD.
     """
+    # Imported here, so that --help and the other commands start quickly.
+    from rankfill.cli.progress import ProgressBar
+    from rankfill.settings import Settings
+
     params = FitParams.of(**values_for(FitParams, flags))
     read_options = ReadOptions(**values_for(ReadOptions, flags))
 
     with files.opened(file, output, format) as (source, out), ProgressBar(params.tolerance) as bar:
         bar.step(f"Reading {source.name}")
-        # These take seconds to import, which --help and the other commands should not pay.
+        # These take seconds, so the options are checked and the bar is drawn first.
         from rankfill.fitting import fit
         from rankfill.tables import export, read_file
 

@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
+from types import NoneType
 from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 
 import typer
@@ -18,7 +19,7 @@ _PLACEHOLDERS: dict[Any, str] = {
     float: "NUMBER",
     str: "TEXT",
     tuple: "LOW,HIGH",
-    list: "A,B,...",
+    list: "A,B,C",
 }
 
 
@@ -55,7 +56,7 @@ def _dashed(name: str) -> str:
 def _flag(name: str, field: FieldInfo) -> inspect.Parameter:
     kind: Any = str | None
     notes = [field.description or ""]
-    placeholder: str | None = "|".join(dict.fromkeys(_forms(field.annotation)))
+    placeholder: str | None = _placeholder(field)
     if get_origin(field.annotation) is list:
         kind, placeholder = list[str] | None, "TEXT"
         notes.append("May be repeated.")
@@ -73,6 +74,11 @@ def _flag(name: str, field: FieldInfo) -> inspect.Parameter:
     return inspect.Parameter(
         name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind, option]
     )
+
+
+def _placeholder(field: FieldInfo) -> str:
+    null_is_a_choice = NoneType in get_args(field.annotation) and field.default is not None
+    return "|".join([*_forms(field.annotation), *(["none"] if null_is_a_choice else [])])
 
 
 def _forms(annotation: Any) -> Iterator[str]:
@@ -103,8 +109,7 @@ def _value(name: str, field: FieldInfo, typed: Any) -> Any:
                 for cause in error.errors()
                 if not cause["type"].endswith(("_type", "literal_error", "missing"))
             ]
-    forms = " or ".join(dict.fromkeys(_forms(field.annotation)))
-    remedy = reasons[0] if reasons else f"Give {forms}"
+    remedy = reasons[0] if reasons else f"It takes {_placeholder(field)}"
     raise InvalidInput(
         f"--{_dashed(name)} cannot be {typed!r}. {remedy}.", code="invalid_parameter"
     )

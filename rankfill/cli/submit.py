@@ -1,27 +1,27 @@
 """`rankfill submit`: upload to a running service, and follow the job."""
 
-from contextlib import suppress
 from typing import Annotated, Any
 
 import typer
 
 from rankfill.cli import files, report
 from rankfill.cli.options import values_for, with_flags
-from rankfill.cli.progress import ProgressBar
-from rankfill.cli.terminal import say
-from rankfill.client import Client, ServiceError, Unreachable
-from rankfill.client.session import DEFAULT_URL
-from rankfill.errors import RankfillError
 from rankfill.schemas.reading import ReadOptions
-from rankfill.schemas.records import DatasetInfo, Job, JobRequest
+from rankfill.schemas.records import JobRequest
 
 
 @with_flags(JobRequest, ReadOptions)
 def submit(
     file: files.FileArgument,
     url: Annotated[
-        str, typer.Option("--url", metavar="URL", envvar="RANKFILL_URL", help="The service.")
-    ] = DEFAULT_URL,
+        str | None,
+        typer.Option(
+            "--url",
+            metavar="URL",
+            envvar="RANKFILL_URL",
+            help="The service. Default: http://127.0.0.1:8000.",
+        ),
+    ] = None,
     api_key: Annotated[
         str | None,
         typer.Option(
@@ -44,6 +44,11 @@ def submit(
     No option is needed. Each one from --method on is also a variable, such as RANKFILL_METHOD.
     Ctrl-C cancels the job.
     """
+    # Imported here, so that --help and the other commands start quickly.
+    from rankfill.cli.progress import ProgressBar
+    from rankfill.cli.remote import run_job
+    from rankfill.client import Client
+
     job_options, read_options = values_for(JobRequest, flags), values_for(ReadOptions, flags)
     # Options that do not go together should not cost an upload.
     request = JobRequest.of(dataset_id="", **job_options)
@@ -56,7 +61,7 @@ def submit(
         bar.step(f"Uploading {source.name}")
         dataset = client.upload(source, name=name, **read_options)
         report.warn(dataset.warnings)
-        job = _follow(client, _start(client, dataset, job_options), bar)
+        job = run_job(client, dataset, job_options, bar)
         assert job.result
         report.warn(job.result.warnings)
         if out:
@@ -70,25 +75,3 @@ def submit(
         ("Model", job.id + (f", alias {request.alias}" if request.alias else "")),
     ]
     report.print_result(lines, {**dict(job), "dataset": dataset}, as_json, output)
-
-
-def _start(client: Client, dataset: DatasetInfo, options: dict[str, Any]) -> Job:
-    """A refused job leaves no dataset behind, since a second try uploads the file again."""
-    try:
-        return client.submit(dataset, **options)
-    except ServiceError:
-        with suppress(RankfillError):
-            client.delete_dataset(dataset)
-        raise
-
-
-def _follow(client: Client, job: Job, bar: ProgressBar) -> Job:
-    try:
-        return client.wait(job, on_iteration=bar.iteration, on_status=bar.status)
-    except KeyboardInterrupt:
-        say(f"Job {job.id}: {client.cancel(job).status}.")
-        raise
-    except Unreachable as failure:
-        raise Unreachable(
-            f"Lost sight of job {job.id}, which may go on. {failure.detail}"
-        ) from None
