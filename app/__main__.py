@@ -1,0 +1,55 @@
+"""`python -m app`: one API process, with its settings from the environment."""
+
+import socket
+import sys
+from contextlib import suppress
+
+import uvicorn
+from fastapi import FastAPI
+
+from app.factory import create_app
+from rankfill.errors import RankfillError
+from rankfill.logs import configure_logging
+from rankfill.settings import Settings
+
+GRACE_SECONDS = 3
+# Longer than clients and load balancers keep an idle connection, so they are the ones to close it.
+KEEP_ALIVE_SECONDS = 75
+
+
+class Server(uvicorn.Server):
+    def __init__(self, app: FastAPI, settings: Settings) -> None:
+        config = uvicorn.Config(
+            app,
+            host=settings.host,
+            port=settings.port,
+            ws="none",
+            log_config=None,
+            access_log=False,
+            proxy_headers=False,
+            server_header=False,
+            timeout_keep_alive=KEEP_ALIVE_SECONDS,
+            timeout_graceful_shutdown=GRACE_SECONDS,
+        )
+        super().__init__(config)
+        self._app = app
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        # Uvicorn waits for open requests before it tells the app, so they are told here.
+        self._app.state.context.streams.stop()
+        await super().shutdown(sockets)
+
+
+def main() -> None:
+    try:
+        settings = Settings.of()
+        settings.check_exposure()
+    except RankfillError as error:
+        sys.exit(f"Error: {error.detail}")
+    configure_logging(settings)
+    with suppress(KeyboardInterrupt):
+        Server(create_app(settings), settings).run()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""What every request passes through. Plain ASGI, because each microsecond here slows lookups."""
