@@ -90,11 +90,11 @@ class ReadLimits(BaseModel):
         8 * GIB, ge=1, description="What a compressed, npz or Parquet file unpacks to."
     )
     max_expansion: int = Field(
-        200, ge=1, description="Unpacked size over packed size, once past 64 MiB unpacked."
+        200, ge=1, description="Unpacked size over packed size, once past 32 MiB unpacked."
     )
     max_workbook_bytes: int = Field(512 * MIB, ge=1, description="What an xlsx file unpacks to.")
     max_line_bytes: int = Field(
-        8 * MIB, ge=1, description="One line of a text file, or one entry of a JSON file."
+        8 * MIB, ge=1, description="A line of text, a JSON record or a row of a sheet."
     )
     max_columns: int = Field(200_000, ge=1, description="Columns of a table.")
     max_id_length: int = Field(1024, ge=1, description="One row or col id, in characters.")

@@ -1,6 +1,7 @@
 """What the text of one cell looks like, and what a column's name suggests."""
 
 import re
+from collections.abc import Iterable
 from typing import Literal
 
 Role = Literal["row", "col", "value", "time"]
@@ -17,8 +18,9 @@ _NUMBER = re.compile(
 )
 _WHOLE = re.compile(r"\d+(?:\.0)?", re.ASCII)
 _DATE = re.compile(
-    r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)|\d\d?[ -][a-z]{3,9}[ -]\d{2,4}"
-    r"|[a-z]{3,9} \d\d?,? \d{4})(?:[ t_].*)?|\d\d?:\d\d(?::\d\d.*)?",
+    r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)"
+    r"|\d\d?[ -][a-z]{3,9}[ -]\d{2,4}|[a-z]{3,9} \d\d?,? \d{4})(?:[ t_].*)?"
+    r"|\d\d?:\d\d(?::\d\d.*)?",
     re.IGNORECASE | re.ASCII,
 )
 
@@ -35,7 +37,7 @@ _ROLE_WORDS: dict[Role, str] = {
 }
 _ROLES = {word: role for role, words in _ROLE_WORDS.items() for word in words.split()}
 _ID_ENDING = re.compile(r"(?<=...)(?:id|idx|index|name|key|no|number|code|title)$")
-_ID_WORDS = {"id", "index", "idx", "key", "name", "sample", "gene", "rownames", "no"}
+_ID_WORDS = {"id", "index", "idx", "key", "name", "sample", "gene", "rownames"}
 _UNNAMED = re.compile(r"|Unnamed: \d+|__index_level_\d+__|\.\.\.1")
 
 
@@ -65,6 +67,16 @@ def is_epoch(cell: str) -> bool:
     """Whether the cell could be Unix time, from 1973 on, in seconds or a thousandth part."""
     number = whole(cell.partition(".")[0]) or 0
     return any(10**8 <= number // 1000**power < 4 * 10**9 for power in range(4))
+
+
+def shape_of(cell: str) -> str:
+    return re.sub(r"\d+", "\0", cell)
+
+
+def numbered_like(cell: str, column: Iterable[str]) -> bool:
+    """Whether `u1` stands over `u2` or `u17`."""
+    shape = shape_of(cell)
+    return shape != cell and shape in map(shape_of, column)
 
 
 def words_of(name: str) -> list[str]:

@@ -71,7 +71,7 @@ class Column:
         """Words or whole numbers, with so few gaps that they are faults of single lines."""
         if self.is_text:
             return True
-        fractions = sum(is_number(cell) and whole(cell) is None for cell in self.present)
+        fractions = sum(is_number(cell) and not _is_count(cell) for cell in self.present)
         gaps = self.cells.count("")
         return 20 * fractions <= len(self.cells) and 5 * gaps <= len(self.cells)
 
@@ -92,6 +92,14 @@ class Column:
     @property
     def is_named_timestamp(self) -> bool:
         return "".join(words_of(self.name or "")).endswith(("timestamp", "tstamp", "unixtime"))
+
+
+def _is_count(number: str) -> bool:
+    """Whether a number is whole and not negative, even if written as `1.000000e+00`."""
+    try:
+        return whole(number) is not None or (float(number).is_integer() and number[0] != "-")
+    except ValueError:
+        return False
 
 
 def columns_of(table: Table) -> list[Column]:

@@ -91,7 +91,7 @@ def _with_plain_line_ends(data: bytes) -> bytes:
         return data
     codes = np.frombuffer(data, np.uint8)
     before_feed = np.append((codes[:-1] == ord("\r")) & (codes[1:] == ord("\n")), False)
-    return codes[~before_feed].tobytes().replace(b"\r", b"\n")
+    return bytes(codes[~before_feed].data).replace(b"\r", b"\n")
 
 
 def _declared_encoding(ledger: Ledger) -> str | None:
@@ -140,7 +140,7 @@ def _decode(
     if lenient and (stray := _STRAY.search(text)):
         rest, runs = _STRAY.subn("", text)
         ledger.tally(
-            "Bytes that are not UTF-8 were read as Windows-1252 (if ids look wrong, set `encoding`)",
+            "Bytes that are not UTF-8 were read as Windows-1252 (see `encoding`)",
             line + _line_ends(text[: stray.start()]),
             runs,
         )

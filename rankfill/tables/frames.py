@@ -53,7 +53,8 @@ def parquet_table(file: IO[bytes], ledger: Ledger) -> Table:
         ledger.enforce_unpacking(unpacked, packed)
         schema = facts.schema.to_arrow_schema()
         # As dictionaries, a long text that fills many cells is in memory once.
-        parquet = pq.ParquetFile(file, metadata=facts, read_dictionary=schema.names)
+        flat = [field.name for field in schema if not field.type.num_fields]
+        parquet = pq.ParquetFile(file, metadata=facts, read_dictionary=flat)
         # pandas stores its index last, and names it in the file's metadata.
         stored = (schema.pandas_metadata or {}).get("index_columns", [])
         index = [name for name in stored if name in schema.names]
@@ -63,7 +64,7 @@ def parquet_table(file: IO[bytes], ledger: Ledger) -> Table:
         with damage_reported("Parquet", ledger):
             for batch in parquet.iter_batches(_batch_rows(len(order))):
                 batch.validate(full=True)
-                yield pl.DataFrame({str(at): pl.Series(batch.column(at)) for at in order})
+                yield pl.DataFrame({str(at): _from_arrow(batch.column(at)) for at in order})
 
     return _table([schema.names[at] for at in order], frames(), ledger, indexed=len(index) == 1)
 
@@ -76,7 +77,9 @@ def _table(
     ledger.enforce("max_columns", len(names), "The number of columns")
     frames = iter(frames)
     first = next(frames, pl.DataFrame())
-    head = first.head(sample_size(len(names))).cast({pl.Boolean: pl.UInt8})
+    filled = first.head(100_000)
+    filled = filled.filter(pl.any_horizontal(pl.all().is_not_null())) if names else filled
+    head = filled.head(sample_size(len(names))).cast({pl.Boolean: pl.UInt8})
     columns = [as_text(column).str.head(100).fill_null("").to_list() for column in head]
     sample = [list(row) for row in zip(*columns, strict=True) if any(row)]
 
@@ -91,6 +94,12 @@ def _table(
 
 def _batch_rows(width: int) -> int:
     return max(64, _BATCH_CELLS // max(width, 1))
+
+
+def _from_arrow(column: Any) -> pl.Series:
+    if hasattr(column, "dictionary"):
+        return pl.Series(column.dictionary).gather(pl.Series(column.indices))
+    return pl.Series(column)
 
 
 def _from_pandas(column: Any) -> pl.Series:

@@ -3,17 +3,17 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
-from itertools import chain, pairwise
+from itertools import chain
 from typing import NamedTuple
 
-from rankfill.tables.cells import is_number, is_text, is_unnamed, names_ids, role_of, whole
+from rankfill.tables.cells import is_number, is_text, names_ids, numbered_like, role_of
 from rankfill.tables.ledger import Ledger, listed, quoted
+from rankfill.tables.numbered_header import is_numbered_header
 from rankfill.tables.table import Record, Table, batches_of, sample_rows, take_sample
 
 _MOST_TITLES = 50
 _ROWS_JUDGED = 200
 _SPELLED_NUMBERS = {"zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine"}
-_YEARS = range(1800, 2200)
 
 
 class Start(NamedTuple):
@@ -44,7 +44,9 @@ def find_start(sample: list[Record], ledger: Ledger) -> Start:
         first = next((record for record in records if not body.is_title(record)), records[0])
         # Rows with nothing observed count, where positions are the ids.
         line = first.line if first is not records[0] else sample[0].line
-        start = Start(None, max(body.width, _used(first.cells)), line)
+        start = Start(
+            None, body.width if len(records) > 2 else max(body.width, _used(first.cells)), line
+        )
         above = first.line if first is not records[0] else 0
     else:
         following = [record for record in sample if record.line > header.line]
@@ -69,11 +71,12 @@ class _Body:
         self.rows = [cells for cells in later if len(cells) == self.width]
         columns = list(zip(*self.rows, strict=True))
         self.filled_width = max(1, sum(map(any, columns)))
+        self.used_width = max(map(_used, self.rows))
         self.numeric = {
             position
             for position, column in enumerate(columns)
             if (numbers := sum(map(is_number, column))) > 0 and numbers >= sum(map(is_text, column))
-        } or {max(map(_used, self.rows)) - 1}
+        } or {self.used_width - 1}
 
     def count(self, cells: list[str]) -> tuple[int, int]:
         """How many numbers and how many words a line has in the numeric columns."""
@@ -83,9 +86,13 @@ class _Body:
     def is_title(self, record: Record) -> bool:
         """A lone text, or a `key, value` line above a table that is wider."""
         first, *others = record.cells
-        lone = not any(others) and not is_number(first) and self.filled_width > 1
-        keyed = first.endswith(":") or (len(record.cells) < self.width and is_text(first))
-        return lone or (keyed and not any(map(is_number, others[first.endswith(":") :])))
+        if first.endswith(":"):
+            return not any(map(is_number, others[1:]))
+        if is_number(first) or numbered_like(first, {row[0] for row in self.rows}):
+            return False
+        if not any(others):
+            return self.filled_width > 1
+        return len(record.cells) < self.used_width and not any(map(is_number, others))
 
     def is_row(self, cells: list[str]) -> bool:
         """Whether a line is surely data, so that nothing under it can be the header."""
@@ -95,10 +102,16 @@ class _Body:
     def is_words(self, cells: list[str]) -> bool:
         """Whether a line spans the table and has words where the rows have numbers."""
         numbers, words = self.count(cells)
-        if len(cells) == self.width - 1 and not any(map(is_number, cells)):
-            words = sum(map(is_text, cells))
+        if len(cells) == self.used_width - 1 and self._has_row_names():
+            numbers, words = self.count(["", *cells])
+        elif len(cells) < self.used_width:
+            return False
         spans = 2 * _filled(cells) > self.filled_width or (not cells[0] and _filled(cells) > 0)
         return spans and words > numbers and (numbers == 0 or self.width > 4)
+
+    def _has_row_names(self) -> bool:
+        distinct = len({row[0] for row in self.rows}) == len(self.rows)
+        return distinct and bool({0, 1} & self.numeric)
 
 
 def _find_header(records: list[Record], body: _Body, ledger: Ledger) -> Record | None:
@@ -108,33 +121,39 @@ def _find_header(records: list[Record], body: _Body, ledger: Ledger) -> Record |
         if _names_long_table(record.cells) and rows_above < 2:
             return record
         rows_above += body.is_row(record.cells)
+    may_be_past_start = False
     for position, record in enumerate(top):
-        below = [later.cells for later in records[position + 1 :]]
-        if body.is_words(record.cells):
-            if below and _groups_names_below(record.cells, below[0], body):
+        cells, below = record.cells, [later.cells for later in records[position + 1 :]]
+        if body.is_words(cells):
+            if below and _groups_names_below(cells, below[0], body):
                 continue
-            if ledger.options.header or not _is_row_with_bad_value(record.cells, below, body):
-                _doubt_header(record, body, ledger)
+            if ledger.options.header:
                 return record
-            return None
+            lone_word = body.count(cells)[1] == 1
+            if lone_word and (may_be_past_start or _is_row_with_bad_value(cells, below, body)):
+                return None
+            if lone_word and not any(names_ids(cell) or role_of(cell) for cell in cells):
+                ledger.warn(_doubt(f"The words {listed(cells)}", record, ledger))
+            return record
         if body.is_title(record):
             continue
         if ledger.options.header:
             return record
-        if below and _is_numbered_header(record.cells, below):
-            ledger.warn(
-                f"The numbers on {ledger.unit} {record.line} were read as the header. "
-                "If they are data, set `header` to false."
-            )
+        if not may_be_past_start and is_numbered_header(cells[: _used(cells)], below):
+            ledger.warn(_doubt("The numbers", record, ledger))
             return record
-        if body.is_row(record.cells) or _could_start_table(record, body):
+        if body.is_row(cells):
             break
+        # This is a sparse row or a note on the export. Only a plain header below shows which.
+        may_be_past_start |= len(cells) >= body.width
     return None
 
 
-def _could_start_table(record: Record, body: _Body) -> bool:
-    """A sparse first row, unlike export details, does not start with a word in a numeric column."""
-    return len(record.cells) >= body.width and not (0 in body.numeric and is_text(record.cells[0]))
+def _doubt(subject: str, record: Record, ledger: Ledger) -> str:
+    return (
+        f"{subject} on {ledger.unit} {record.line} were read as the header. "
+        "If they are data, set `header` to false."
+    )
 
 
 def _names_long_table(cells: list[str]) -> bool:
@@ -150,78 +169,16 @@ def _groups_names_below(cells: list[str], next_cells: list[str], body: _Body) ->
 
 def _is_row_with_bad_value(cells: list[str], below: list[list[str]], body: _Body) -> bool:
     """Whether a line such as `u1,i1,four` is like the rows below it in all but its value."""
-    if body.count(cells)[1] > 1 or any(names_ids(cell) or role_of(cell) for cell in cells):
+    if any(names_ids(cell) or role_of(cell) for cell in cells):
         return False
     for position, cell in enumerate(cells):
         column = {row[position] for row in below if position < len(row)}
         if position in body.numeric:
             if cell.lower() in _SPELLED_NUMBERS or re.fullmatch(r"\W*\d[\d.,/]*\s*\D*", cell):
                 return True
-        elif cell and (cell in column or _numbered_like(cell, column)):
+        elif cell and (cell in column or numbered_like(cell, column)):
             return True
     return False
-
-
-def _doubt_header(record: Record, body: _Body, ledger: Ledger) -> None:
-    """One unknown word over one numeric column might as well be a bad value."""
-    known = any(names_ids(cell) or role_of(cell) or not cell for cell in record.cells)
-    if ledger.options.header is None and body.count(record.cells)[1] == 1 and not known:
-        ledger.warn(
-            f"{ledger.unit.capitalize()} {record.line} ({listed(record.cells)}) was read as the "
-            "header. If it is data, set `header` to false."
-        )
-
-
-def _numbered_like(cell: str, column: set[str]) -> bool:
-    """Whether `u1` stands over `u2` and `u17`."""
-    shape = _shape(cell)
-    return shape != cell and any(_shape(other) == shape for other in column)
-
-
-def _shape(cell: str) -> str:
-    return re.sub(r"\d+", "\0", cell)
-
-
-def _is_numbered_header(cells: list[str], below: list[list[str]]) -> bool:
-    """Whether a line of numbers names the columns, as item ids, years or positions do."""
-    cells = cells[: _used(cells)]
-    corner, names = cells[0], cells[1:]
-    rows = [row for row in below[:_ROWS_JUDGED] if len(row) >= len(cells)]
-    if not names or not rows or not all(names) or len(set(names)) < len(names):
-        return False
-    if names_ids(corner) or "\\" in corner or (corner and is_unnamed(corner)):
-        return corner not in (row[0] for row in rows)
-    first_column = [row[0] for row in rows]
-    if cells == [str(position) for position in range(len(cells))]:
-        leading = [cell for row in rows for cell in row[:2]]
-        numbers = [whole(cell) for row in rows for cell in row[: len(cells)]]
-        if len(cells) <= 3:
-            return len(cells) == 3 and any(whole(cell) is None for cell in leading)
-        return None in numbers or max(filter(None, numbers), default=0) < len(names)
-    if is_number(corner) or len(set(first_column)) < len(rows) or not all(first_column):
-        return False
-    text_ids = any(map(is_text, first_column))
-    rising = _rising(names)
-    if not corner:
-        counted = first_column in ([str(n + base) for n in range(len(rows))] for base in (0, 1))
-        ordered = len(names) >= 3 and len(rows) >= 3 and _rising(first_column)
-        return (text_ids and len(names) >= 3) or (
-            rising and (names[0] == "0" or text_ids or ordered or (counted and len(rows) > 1))
-        )
-    if not rising or len(names) < 2 or not is_text(corner):
-        return False
-    if all(whole(name) in _YEARS for name in names):
-        return not all(whole(cell) in _YEARS for cell in rows[0][1 : len(cells)])
-    if len(names) < 3 or _numbered_like(corner, set(first_column)):
-        return False
-    unlike_ids = not text_ids or len({_shape(cell) for cell in first_column}) == 1 < len(rows)
-    unlike_values = len(names) >= 5 and not any(_rising(row[1 : len(cells)]) for row in rows)
-    return unlike_ids or unlike_values
-
-
-def _rising(cells: list[str]) -> bool:
-    numbers = [number for cell in cells if (number := whole(cell)) is not None]
-    return len(numbers) == len(cells) and all(low < high for low, high in pairwise(numbers))
 
 
 def _commented_header(sample: list[Record], body: _Body, ledger: Ledger) -> Record | None:

@@ -36,6 +36,7 @@ def json_table(chunks: Iterator[bytes], ledger: Ledger) -> Table:
         sample = list(islice(records, sample_size(3)))
         batches = batches_of(chain(sample, records), 3, ledger)
         return Table(_FIELDS, 3, [record.cells for record in sample], batches)
+    values: Iterator[tuple[int, Any]]
     if cursor.sees(_LIST_OF_RECORDS):
         values = chain(cursor.items(), cursor.end())
     else:
@@ -75,7 +76,7 @@ def _table_of_objects(
     head: list[tuple[int, Any]], values: Iterator[tuple[int, Any]], ledger: Ledger
 ) -> Table:
     line, first = head[0]
-    if "entries" in first or not any(isinstance(cell, str) for cell in first.values()):
+    if "entries" in first or sum(not isinstance(cell, list | dict) for cell in first.values()) < 2:
         fields = listed(key for key in first if key != "entries")
         detail = f"The field {fields} is unknown." if fields else "The object is empty."
         raise ledger.invalid(f"{detail} {_EXPECTED}", "invalid_json", line)

@@ -9,7 +9,7 @@ from rankfill.errors import InvalidInput, TooLarge
 from rankfill.schemas.reading import MIB, ReadAs, ReadLimits, ReadOptions
 
 # Small files may pack as well as they like.
-_FREE_EXPANSION = 64 * MIB
+_FREE_EXPANSION = 32 * MIB
 _MOST_LISTED = 8
 _MOST_QUOTED = 60
 

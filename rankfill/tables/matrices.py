@@ -30,7 +30,10 @@ def read_npz(file: IO[bytes], archive: zipfile.ZipFile, ledger: Ledger) -> Datas
     file.seek(0)
     with damage_reported("npz", ledger), np.load(file, allow_pickle=False) as arrays:
         if len(names) == 1:
-            return read_array(arrays[arrays.files[0]], ledger)
+            array = arrays[arrays.files[0]]
+            # However narrow its type, each cell becomes a double.
+            ledger.enforce_unpacking(8 * array.size, file.seek(0, 2))
+            return read_array(array, ledger)
         if "format.npy" not in names:
             detail = "The npz holds several arrays and no sparse matrix. Use scipy.sparse.save_npz."
             raise ledger.invalid(detail, "unsupported_format")
@@ -54,12 +57,12 @@ def read_array(array: Any, ledger: Ledger) -> Dataset:
     """NaN, None and masked cells are missing."""
     _require_matrix(array, ledger)
     try:
-        values = np.asarray(np.ma.asarray(array).astype(_float_type(array)).filled(np.nan))
+        values = np.asarray(np.ma.filled(array.astype(_float_type(array)), np.nan))
     except (TypeError, ValueError) as error:
         detail = f"The array holds more than numbers and NaN ({error}). Pass a data frame instead."
         raise ledger.invalid(detail, "invalid_value") from None
     observed = ~np.isnan(values)
-    ledger.count("missing_values", values.size - np.count_nonzero(observed))
+    ledger.count("missing_values", values.size - observed.sum())
     rows, cols = np.nonzero(observed)
     return _dataset(rows, cols, values[observed], values.shape, "wide", ledger)
 

@@ -102,7 +102,7 @@ def _read_size(head: Block, dense: bool, mirror: int, ledger: Ledger) -> tuple[i
 
 def _positions(batch: Batch, side: int, size: int, ledger: Ledger) -> Ints:
     cells = batch.cells.to_series(side)
-    positions = cells.cast(pl.Int64, strict=False).fill_null(0).to_numpy()
+    positions: Ints = cells.cast(pl.Int64, strict=False).fill_null(0).to_numpy()
     if (outside := (positions < 1) | (positions > size)).any():
         at = int(outside.argmax())
         detail = f"{quoted(cells[at] or '')} is not a position from 1 to {size:,}. Correct it."

@@ -163,6 +163,8 @@ def _regular_cells(data: bytes, separator: str, width: int) -> pl.DataFrame | No
 
 
 def _may_hold_comments(data: bytes) -> bool:
+    if b"---" in data[:1000]:
+        return True
     # Searching for one byte is much the faster, and most blocks fail it.
     return any(
         mark[:1] in data and (data.startswith(mark) or b"\n" + mark in data)

@@ -53,7 +53,7 @@ class _WideReader:
         columns = batch.cells.get_columns()
         cells = [columns[position] for position in self._layout.columns]
         values, words, blanks = self._parse(cells)
-        keep = ~blanks.all(axis=1)
+        keep = np.asarray(~blanks.all(axis=1))
         if self._layout.ids is None:
             rows = self._count_rows(keep, batch.lines)
         else:

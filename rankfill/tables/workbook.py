@@ -1,12 +1,14 @@
 """One sheet of an xlsx workbook as a table."""
 
 import datetime
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
 from itertools import chain
 from typing import IO, Any
 
+from rankfill.schemas.reading import KIB
 from rankfill.tables.cells import whole
 from rankfill.tables.header import table_of
 from rankfill.tables.ledger import Ledger, listed, quoted
@@ -14,6 +16,7 @@ from rankfill.tables.packing import damage_reported
 from rankfill.tables.table import Record, Table, cell_text, take_sample
 
 _EXCEL_ROWS = 2**20
+_UNREAD = re.compile(r"^xl/(?:media|embeddings|drawings|pivotCache|model)/|calcChain\.xml$|\.bin$")
 
 # openpyxl warns of styles and extensions that it would lose on saving, which is never done here.
 warnings.filterwarnings("ignore", category=UserWarning, module=r"openpyxl\.")
@@ -29,6 +32,7 @@ def workbook_table(file: IO[bytes], archive: zipfile.ZipFile, ledger: Ledger) ->
 
     size = sum(member.file_size for member in archive.infolist())
     ledger.enforce("max_workbook_bytes", size, "The workbook's decompressed size in bytes")
+    _enforce_piece_size(archive, ledger)
     ledger.decide(format="xlsx")
     ledger.unit = "row"
     with damage_reported("xlsx", ledger):
@@ -54,6 +58,18 @@ def workbook_table(file: IO[bytes], archive: zipfile.ZipFile, ledger: Ledger) ->
     return table_of(rows, ledger)
 
 
+def _enforce_piece_size(archive: zipfile.ZipFile, ledger: Ledger) -> None:
+    """openpyxl holds a row, a shared text or a whole lesser part as a tree many times its size."""
+    for member in archive.infolist():
+        if member.file_size <= ledger.limits.max_line_bytes or _UNREAD.search(member.filename):
+            continue
+        with archive.open(member) as content:
+            piece = 0
+            while chunk := content.read(64 * KIB):
+                piece = 0 if b"row>" in chunk or b"si>" in chunk else piece + len(chunk)
+                ledger.enforce("max_line_bytes", piece, "The size of one row of the workbook")
+
+
 def _wanted(sheets: list[Any], ledger: Ledger) -> list[Any]:
     """The sheets to try, in order."""
     if (wanted := ledger.options.sheet) is None:
@@ -77,9 +93,10 @@ def _records(sheet: Any, size: int, ledger: Ledger) -> Iterator[Record]:
         for line, values in enumerate(sheet.iter_rows(values_only=True), start=1):
             if line > _EXCEL_ROWS:
                 raise ValueError("a sheet has more rows than Excel allows")
-            cells = [_text(value) for value in values] if any(v is not None for v in values) else []
+            filled = values.count(None) < len(values)
+            cells = ["" if value is None else _text(value) for value in values] if filled else []
             # Shared strings and far-off cells make a sheet larger than its XML.
-            unpacked += len(values) + sum(map(len, cells))
+            unpacked += 2 * len(values) + sum(map(len, cells))
             ledger.enforce_unpacking(unpacked, size // 10)
             while cells and not cells[-1]:
                 cells.pop()

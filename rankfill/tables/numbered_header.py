@@ -1,0 +1,80 @@
+"""Telling a header of numbers (item ids, years, positions) from a first row of data."""
+
+from itertools import pairwise
+
+from rankfill.tables.cells import (
+    is_missing,
+    is_number,
+    is_text,
+    is_unnamed,
+    names_ids,
+    numbered_like,
+    shape_of,
+    whole,
+)
+
+_YEARS = range(1800, 2200)
+_ROWS_JUDGED = 200
+
+
+def is_numbered_header(cells: list[str], below: list[list[str]]) -> bool:
+    corner, *names = cells
+    rows = [row[: len(cells)] for row in below[:_ROWS_JUDGED] if len(row) >= len(cells)]
+    if not names or not rows or not all(names) or len(set(names)) < len(names):
+        return False
+    ids, values = [row[0] for row in rows], [row[1:] for row in rows]
+    if names_ids(corner) or (corner and is_unnamed(corner)) or "\\" in corner:
+        return corner not in ids and not numbered_like(corner, ids)
+    if cells == [str(position) for position in range(len(cells))]:
+        return _are_positions(rows)
+    if is_number(corner) or len(set(ids)) < len(ids) or not all(ids):
+        return False
+    if not corner:
+        return _follow_empty_corner(names, ids, values)
+    return is_text(corner) and not numbered_like(corner, ids) and _follow_word(names, ids, values)
+
+
+def _are_positions(rows: list[list[str]]) -> bool:
+    """`0,1,2` may as well be an entry, and `0,1,2,3` a row that counts up."""
+    width = len(rows[0])
+    if width <= 3:
+        return any(whole(cell) is None for row in rows for cell in row[:2])
+    numbers = [whole(cell) for row in rows for cell in row]
+    return None in numbers or max(filter(None, numbers), default=0) < width - 1
+
+
+def _follow_empty_corner(names: list[str], ids: list[str], values: list[list[str]]) -> bool:
+    """The corner above a frame's index, unless it is a matrix's first value that is missing."""
+    if any(map(is_text, ids)):
+        return len(names) >= 3 or _rising(names)
+    if None in map(whole, [*names, *ids]):
+        return False
+    if names[0] == "0" and _rising(names):
+        return True
+    in_order = _rising(names) and _rising(ids) and not all(map(_rising, values))
+    return len(names) >= 3 and (in_order or _outscale(names, values))
+
+
+def _follow_word(names: list[str], ids: list[str], values: list[list[str]]) -> bool:
+    """The name of the id column, unless it is the first id."""
+    if len(names) >= 2 and _rising(names) and all(whole(name) in _YEARS for name in names):
+        return not all(whole(cell) in _YEARS for cell in values[0])
+    if len(names) < 3:
+        return False
+    unlike_ids = not any(map(is_text, ids)) or len(set(map(shape_of, ids))) == 1 < len(ids)
+    if unlike_ids:
+        return _rising(names) or _outscale(names, values)
+    return len(names) >= 5 and _rising(names) and not any(map(_rising, values))
+
+
+def _rising(cells: list[str]) -> bool:
+    present = [cell for cell in cells if not is_missing(cell)]
+    numbers = [number for cell in present if (number := whole(cell)) is not None]
+    return len(numbers) == len(present) and all(low < high for low, high in pairwise(numbers))
+
+
+def _outscale(names: list[str], values: list[list[str]]) -> bool:
+    """Whether most names are far above every value, as item ids are above ratings."""
+    numbers = sorted(whole(name) or 0 for name in names)
+    magnitudes = (whole(cell.lstrip("-").partition(".")[0]) or 0 for row in values for cell in row)
+    return numbers[len(numbers) // 2] > 3 * (max(magnitudes) + 1)
