@@ -4,7 +4,15 @@ from ipaddress import ip_address
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import ByteSize, Field, SecretStr, ValidationError, field_validator, model_validator
+from pydantic import (
+    ByteSize,
+    Field,
+    SecretStr,
+    TypeAdapter,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from rankfill.errors import InvalidInput
@@ -65,6 +73,13 @@ class Settings(BaseSettings, ReadLimits):
             )
             raise InvalidInput("; ".join(causes), code="invalid_setting") from None
 
+    @field_validator(
+        *(name for name in ReadLimits.model_fields if name.endswith("_bytes")), mode="before"
+    )
+    @classmethod
+    def _with_a_unit(cls, size: Any) -> int:
+        return TypeAdapter(ByteSize).validate_python(size)
+
     @field_validator("allowed_hosts", mode="before")
     @classmethod
     def _split_at_commas(cls, hosts: Any) -> Any:
@@ -81,6 +96,13 @@ class Settings(BaseSettings, ReadLimits):
         if url and not url.startswith("s3://"):
             raise ValueError("use s3://BUCKET/PREFIX, or leave it unset for the data folder")
         return url
+
+    @field_validator("api_key", "read_api_key")
+    @classmethod
+    def _is_not_blank(cls, key: SecretStr | None) -> SecretStr | None:
+        if key is not None and not key.get_secret_value().strip():
+            raise ValueError("a key cannot be blank")
+        return key
 
     @model_validator(mode="after")
     def _check_keys(self) -> Self:

@@ -6,10 +6,10 @@ import signal
 import sys
 import time
 
+from rankfill.fitting import warm_up
 from redis import RedisError
 
 from rankfill.errors import RankfillError
-from rankfill.fitting import warm_up
 from rankfill.logs import configure_logging
 from rankfill.settings import Settings
 from rankfill.store import Store

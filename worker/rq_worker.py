@@ -81,7 +81,7 @@ class Worker(SimpleWorker):
             batch.execute()
 
     def subscribe(self) -> None:
-        """Take no commands from RQ: a job is cancelled in the store, where that cannot be missed."""
+        """Take no commands from RQ: jobs are cancelled in the store, where it cannot be missed."""
 
     def _keep_beating(self) -> None:
         while True:

@@ -66,7 +66,7 @@ def _demonstrate(url: str, settings: "Settings") -> None:
     key = settings.api_key.get_secret_value() if settings.api_key else None
     try:
         with Client(url, key) as client:
-            if next(iter(client.datasets()), None) is None:
+            if not client.datasets():
                 run_demo(url, key)
     except RankfillError as error:
         say(f"The demo stopped: {error.detail}")

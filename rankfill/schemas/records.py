@@ -35,6 +35,8 @@ class DatasetInfo(BaseModel):
     entries: int
     min: float
     max: float
+    first_rows: list[str] = Field([], description="A few ids, to show what was read as one.")
+    first_cols: list[str] = []
     read_as: ReadAs
     warnings: list[str]
     parent_id: str | None = Field(None, description="The dataset that entries were added to.")

@@ -17,6 +17,8 @@ from rankfill.store.shelf import Shelf, first_page
 
 log = logging.getLogger(__name__)
 
+_SHOWN_IDS = 5
+
 
 def matrix_key(dataset_id: str) -> str:
     return f"matrices/{dataset_id}.arrays"
@@ -48,6 +50,8 @@ class Datasets:
             entries=len(dataset.entries),
             min=float(dataset.entries.values.min()),
             max=float(dataset.entries.values.max()),
+            first_rows=dataset.row_ids.names[:_SHOWN_IDS],
+            first_cols=dataset.col_ids.names[:_SHOWN_IDS],
             read_as=read_as,
             warnings=list(warnings),
             parent_id=parent_id,

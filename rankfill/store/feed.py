@@ -34,7 +34,7 @@ class Feed:
         """Pass on what other processes announce, through any outage."""
         while not closed.is_set():
             try:
-                with self._redis.pubsub(ignore_subscribe_messages=True) as subscription:  # type: ignore[no-untyped-call]
+                with self._redis.pubsub(ignore_subscribe_messages=True) as subscription:
                     subscription.subscribe(_CHANNEL)
                     while not closed.is_set():
                         if message := subscription.get_message(timeout=1):

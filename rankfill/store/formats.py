@@ -12,6 +12,7 @@ import os
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import Any, BinaryIO, TypeVar
 
@@ -73,11 +74,11 @@ def damage_in(key: str) -> Iterator[None]:
 
 def write_arrays(path: Path, arrays: Arrays) -> None:
     layout = {name: [array.dtype.str, array.shape] for name, array in arrays.items()}
-    contents = (np.ascontiguousarray(array).reshape(-1).view(np.uint8) for array in arrays.values())
+    contents = (array.ravel().view(np.uint8).data for array in arrays.values())
     checksum = 0
     with path.open("wb") as file:
-        for part in (stamped(arrays=layout), *(content.data for content in contents)):
-            for piece in (part, bytes(-len(part) % _ALIGNMENT)):
+        for part in chain([memoryview(stamped(arrays=layout))], contents):
+            for piece in (part, memoryview(bytes(-len(part) % _ALIGNMENT))):
                 file.write(piece)
                 checksum = zlib.crc32(piece, checksum)
         file.write(checksum.to_bytes(_CHECKSUM_BYTES, "little"))

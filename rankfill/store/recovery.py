@@ -43,7 +43,7 @@ class Recovery:
         return bool(unfinished)
 
     def _waiting_ids(self) -> list[str]:
-        """The queue, less the spent messages that a Redis restarted from a snapshot has in front."""
+        """The queue, less the spent messages that a restart from a snapshot leaves in front."""
         job_ids = self._queue.job_ids()
         while job_ids and not any(
             job.status == "queued" for job in self._ledger.shelf.each(job_ids[:1])

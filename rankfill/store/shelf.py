@@ -41,7 +41,7 @@ class Shelf(Generic[Record]):
         def change_content(content: bytes | None) -> bytes | None:
             nonlocal changed
             changed = change(self._decode(name, content))
-            return changed and encode(changed)
+            return None if changed is None else encode(changed)
 
         self._blobs.update(self._key(name), change_content)
         return changed

@@ -1,1 +1,1 @@
-"""The processes behind `rankfill serve`: starting them, restarting them, and leaving none behind."""
+"""The processes behind `rankfill serve`: started, restarted, and never left behind."""

@@ -1,0 +1,49 @@
+"""Driving a store by hand, in the place of the API and a worker."""
+
+from functools import cache
+
+import pytest
+from rankfill.fitting import fit
+
+from rankfill.dataset import Dataset, Ids
+from rankfill.schemas.params import FitParams
+from rankfill.schemas.reading import ReadAs
+from rankfill.schemas.records import JobRequest
+from rankfill.solvers.simulation import simulate
+from rankfill.store.formats import write_arrays
+
+folder_only = pytest.mark.parametrize("place", ["folder"])
+bucket_only = pytest.mark.parametrize("place", ["bucket"])
+
+READ_AS = ReadAs(format="text", layout="long")
+
+
+@cache
+def fitted():
+    """A small model, and the iterations that led to it."""
+    dataset = Dataset(Ids.counting(30), Ids.counting(20), simulate(30, 20, 2, 0.6).entries)
+    iterations = []
+    params = FitParams(method="adaptive-impute", rank=2)
+    return fit(dataset, params, on_iteration=iterations.append), iterations
+
+
+def add_dataset(store):
+    return store.datasets.add(fitted()[0].dataset, READ_AS, []).id
+
+
+def submit(store, dataset_id=None, key=None, **params):
+    request = JobRequest(dataset_id=dataset_id or add_dataset(store), **params)
+    return store.jobs.submit(request, key).id
+
+
+def succeed(store, attempt):
+    model, iterations = fitted()
+    with store.scratch() as folder:
+        write_arrays(folder / "model", model.to_arrays())
+        store.ledger.succeed(attempt, folder / "model", model.result, iterations)
+
+
+def add_model(store, dataset_id=None, **params):
+    job_id = submit(store, dataset_id, **params)
+    succeed(store, store.ledger.start(job_id))
+    return job_id

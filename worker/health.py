@@ -1,0 +1,15 @@
+"""`python -m worker.health`: succeeds while a worker of this host has a heartbeat in Redis."""
+
+import socket
+import sys
+
+from rq import Worker
+from rq.serializers import JSONSerializer
+
+from rankfill.settings import Settings
+from rankfill.store.queue import connect
+
+if __name__ == "__main__":
+    workers = Worker.all(connect(Settings.of()), serializer=JSONSerializer)
+    if all(worker.hostname != socket.gethostname() for worker in workers):
+        sys.exit("No worker of this host has a heartbeat.")
