@@ -66,13 +66,13 @@ def blocks_of(chunks: Iterable[bytes], ledger: Ledger) -> Iterator[Block]:
     """Cut chunks at line ends, refusing an overlong line before it is all in memory."""
     line, rest = 1, b""
     for chunk in chunks:
-        data = rest + chunk
-        _enforce_line_length(data, line, ledger)
-        cut = data.rfind(b"\n") + 1
-        rest = data[cut:]
-        if cut:
-            yield Block(line, data[:cut])
-            line += count_byte(data, b"\n")
+        if cut := chunk.rfind(b"\n") + 1:
+            block, rest = Block(line, rest + memoryview(chunk)[:cut]), b""
+            _enforce_line_length(block.data, line, ledger)
+            yield block
+            line += count_byte(chunk, b"\n")
+        rest += chunk[cut:]
+        _enforce_line_length(rest, line, ledger)
     # DOS programs end a file with Ctrl-Z.
     if rest := rest.rstrip(b"\x1a"):
         yield Block(line, rest + b"\n")

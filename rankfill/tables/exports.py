@@ -119,7 +119,7 @@ def _factor_sheet(model: Model) -> _Sheet:
     """One line for each row and each col. The model's three constants are on every line."""
     estimate, dataset = model.estimate, model.dataset
     rank = estimate.row_factors.shape[1]
-    low, high = estimate.bounds or (-np.inf, np.inf)
+    low, high = estimate.limits
     row_scales = np.ones(len(dataset.row_ids))
     sides = (
         ("row", dataset.row_ids, estimate.row_offsets, row_scales, estimate.row_factors),
@@ -219,9 +219,7 @@ def _factor_arrays(model: Model) -> dict[str, _Array]:
     estimate = model.estimate
     arrays = _id_arrays(model)
     arrays["mean"] = _Array((), np.dtype(float), [np.array(estimate.mean)])
-    arrays["bounds"] = _Array(
-        (2,), np.dtype(float), [np.array(estimate.bounds or (-np.inf, np.inf))]
-    )
+    arrays["bounds"] = _Array((2,), np.dtype(float), [np.array(estimate.limits)])
     for name in ("row_offsets", "col_offsets", "col_scales", "row_factors", "col_factors"):
         whole = getattr(estimate, name)
         pieces = map(whole.__getitem__, _spans(len(whole), whole[0].size))

@@ -61,10 +61,14 @@ def parquet_table(file: IO[bytes], ledger: Ledger) -> Table:
         order = sorted(range(len(schema)), key=lambda at: schema.names[at] not in index)
 
     def frames() -> Iterator[pl.DataFrame]:
+        text_bytes = 0
         with damage_reported("Parquet", ledger):
             for batch in parquet.iter_batches(_batch_rows(len(order))):
                 batch.validate(full=True)
-                yield pl.DataFrame({str(at): _from_arrow(batch.column(at)) for at in order})
+                frame = pl.DataFrame({str(at): _from_arrow(batch.column(at)) for at in order})
+                text_bytes += sum(map(_text_bytes, frame))
+                ledger.enforce_unpacking(text_bytes, packed)
+                yield frame
 
     return _table([schema.names[at] for at in order], frames(), ledger, indexed=len(index) == 1)
 
@@ -85,7 +89,7 @@ def _table(
 
     def batches() -> Iterator[Batch]:
         line = 1
-        for frame in chain([first], frames):
+        for frame in filter(len, chain([first], frames)):
             yield Batch(frame, np.arange(line, line + len(frame)))
             line += len(frame)
 
@@ -94,6 +98,12 @@ def _table(
 
 def _batch_rows(width: int) -> int:
     return max(64, _BATCH_CELLS // max(width, 1))
+
+
+def _text_bytes(column: pl.Series) -> int:
+    if column.dtype not in (pl.String, pl.Binary):
+        return 0
+    return int(column.cast(pl.Binary).bin.size().cast(pl.Int64).sum())
 
 
 def _from_arrow(column: Any) -> pl.Series:

@@ -1,98 +1,110 @@
 """Numbering the ids of one side in the order in which they first appear."""
 
+import secrets
+
 import numpy as np
-import polars as pl
 from numpy.typing import NDArray
 
-from rankfill.arrays import Ints
+from rankfill.arrays import Ints, Mask
 from rankfill.compiled import kernel
 from rankfill.dataset import Ids
 from rankfill.tables.ledger import Ledger
-from rankfill.tables.table import as_text
+from rankfill.tables.texts import Bytes, Texts
 
-_FREE = -1
+Keys = NDArray[np.uint64]
+
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
+_HALF = np.uint64(32)
 
 
 class IdIndex:
-    """A hash table over the ids' 64-bit hashes, ten times as fast as polars' categories.
+    """A hash table over the ids' 64-bit hashes, several times as fast as polars' categories.
 
-    Among a million ids, the chance that two share a hash is 3 in 100 million.
+    Among a million ids, the chance that two share a hash is 3 in 100 million. The seed is
+    random so that no file can be built to collide; positions do not depend on it.
     """
 
     def __init__(self, side: str, ledger: Ledger) -> None:
         self._side = side
         self._ledger = ledger
-        self._names: list[pl.Series] = []
-        self._size = 0
-        self._slots = np.full((1024, 2), _FREE, np.int64)
+        self._names: list[str] = []
+        self._seed = np.uint64(secrets.randbits(64))
+        # A slot holds a hash and its position plus 1, or zeros.
+        self._slots = np.zeros((1024, 2), np.uint64)
 
-    def positions(self, cells: pl.Series, lines: Ints) -> Ints:
-        names = self._checked(as_text(cells), lines)
-        hashes = names.hash().to_numpy(writable=True).view(np.int64)
+    def positions(self, names: Texts, lines: Ints) -> Ints:
+        keys = _hashes(*names.arrays(), self._seed)
         positions = np.empty(len(names), np.int32)
         is_new = np.zeros(len(names), np.bool_)
-        done = 0
+        done, size = 0, len(self._names)
         while done < len(names):
-            if 2 * self._size >= len(self._slots):
+            if 2 * size >= len(self._slots):
                 self._slots = _enlarged(self._slots)
-            done, self._size = _number(self._slots, self._size, hashes, done, positions, is_new)
-        self._ledger.enforce("max_dimension", self._size, f"The number of {self._side} ids")
-        if is_new.any():
-            # Appending copies them, so that a few names do not keep a whole batch in memory.
-            self._names.append(names.filter(is_new) + "")
+            done, size = _number(self._slots, size, keys, done, positions, is_new)
+        self._ledger.enforce("max_dimension", size, f"The number of {self._side} ids")
+        new = np.flatnonzero(is_new)
+        self._admit(names[new].to_list(), lines[new])
         return positions
 
     def ids(self) -> Ids:
-        return Ids(name for names in self._names for name in names.to_list())
+        return Ids(self._names)
 
-    def _checked(self, names: pl.Series, lines: Ints) -> pl.Series:
-        sizes = names.str.len_bytes().fill_null(0).to_numpy()
-        if len(sizes) and sizes.min() == 0:
-            detail = f"The {self._side} id is empty. Fill it in, or remove the {self._ledger.unit}."
-            raise self._ledger.invalid(detail, "missing_id", lines[sizes.argmin()])
-        most = self._ledger.limits.max_id_length
-        for at in np.flatnonzero(sizes > most):
-            subject = f"The length of the {self._side} id"
-            self._ledger.enforce("max_id_length", len(names[int(at)]), subject, lines[at])
-        return names
+    def _admit(self, names: list[str], lines: Ints) -> None:
+        ledger = self._ledger
+        for at, name in enumerate(names):
+            if not name:
+                detail = f"The {self._side} id is empty. Fill it in, or remove the {ledger.unit}."
+                raise ledger.invalid(detail, "missing_id", lines[at])
+            if len(name) > ledger.limits.max_id_length:
+                subject = f"The length of the {self._side} id"
+                ledger.enforce("max_id_length", len(name), subject, lines[at])
+        self._names += names
 
 
 @kernel
-def _slot(slots: NDArray[np.int64], key: int) -> int:
-    """Where a hash is, or would go. A slot holds a hash and its position."""
-    slot = key & (len(slots) - 1)
-    while slots[slot, 1] != _FREE and slots[slot, 0] != key:
-        slot = (slot + 1) & (len(slots) - 1)
+def _hashes(data: Bytes, starts: Ints, stops: Ints, seed: np.uint64) -> Keys:
+    keys = np.empty(len(starts), np.uint64)
+    for cell in range(len(starts)):
+        key = seed
+        for at in range(np.uint64(starts[cell]), np.uint64(stops[cell])):
+            key = (key ^ np.uint64(data[at])) * _MIXER
+            key ^= key >> _HALF
+        keys[cell] = key
+    return keys
+
+
+@kernel
+def _slot(slots: Keys, key: np.uint64) -> np.uint64:
+    """Where a hash is, or would go."""
+    last = np.uint64(len(slots) - 1)
+    slot = key & last
+    while slots[slot, 0] != key and slots[slot, 1]:
+        slot = (slot + np.uint64(1)) & last
     return slot
 
 
 @kernel
 def _number(
-    slots: NDArray[np.int64],
-    size: int,
-    hashes: Ints,
-    first: int,
-    positions: Ints,
-    is_new: NDArray[np.bool_],
+    slots: Keys, size: int, keys: Keys, first: int, positions: Ints, is_new: Mask
 ) -> tuple[int, int]:
     """Fill in positions until the table is half full. Returns how far it got, and the new size."""
-    for entry in range(first, len(hashes)):
-        slot = _slot(slots, hashes[entry])
-        if slots[slot, 1] == _FREE:
+    for entry in range(first, len(keys)):
+        slot = _slot(slots, keys[entry])
+        if not slots[slot, 1]:
             if 2 * size >= len(slots):
                 return entry, size
-            slots[slot, 0], slots[slot, 1] = hashes[entry], size
-            is_new[entry] = True
             size += 1
-        positions[entry] = slots[slot, 1]
-    return len(hashes), size
+            slots[slot, 0], slots[slot, 1] = keys[entry], size
+            is_new[entry] = True
+        positions[entry] = slots[slot, 1] - np.uint64(1)
+    return len(keys), size
 
 
 @kernel
-def _enlarged(slots: NDArray[np.int64]) -> NDArray[np.int64]:
-    larger = np.full((2 * len(slots), 2), _FREE, np.int64)
+def _enlarged(slots: Keys) -> Keys:
+    larger = np.zeros((2 * len(slots), 2), np.uint64)
     for old in range(len(slots)):
-        if slots[old, 1] != _FREE:
+        if slots[old, 1]:
             new = _slot(larger, slots[old, 0])
             larger[new, 0], larger[new, 1] = slots[old, 0], slots[old, 1]
     return larger

@@ -76,7 +76,7 @@ class Ledger:
         tallies = [
             f"{warning}: {count:,}, {'the first ' * (count > 1)}on {self.unit} "
             f"{self._first_lines[warning]}."
-            for warning, count in self._counts.items()
+            for warning, count in sorted(self._counts.items())
         ]
         return Reading(dataset, ReadAs(**self.decisions), self._warnings + tallies)
 

@@ -4,7 +4,6 @@ import zipfile
 from typing import IO, Any
 
 import numpy as np
-import polars as pl
 from scipy import sparse
 
 from rankfill.arrays import Ints
@@ -57,7 +56,7 @@ def read_array(array: Any, ledger: Ledger) -> Dataset:
     """NaN, None and masked cells are missing."""
     _require_matrix(array, ledger)
     try:
-        values = np.asarray(np.ma.filled(array.astype(_float_type(array)), np.nan))
+        values = np.asarray(np.ma.filled(array.astype(np.float64, copy=False), np.nan))
     except (TypeError, ValueError) as error:
         detail = f"The array holds more than numbers and NaN ({error}). Pass a data frame instead."
         raise ledger.invalid(detail, "invalid_value") from None
@@ -99,7 +98,7 @@ def _dataset(
     rows: Ints, cols: Ints, cells: Any, shape: tuple[int, ...], layout: str, ledger: Ledger
 ) -> Dataset:
     ledger.decide(layout=layout)
-    values, bad = Numbers(ledger).read(pl.Series(cells.astype(_float_type(cells), copy=False)))
+    values, bad = Numbers(ledger).read_array(cells)
     if bad.any():
         at = bad.argmax()
         raise ledger.invalid(
@@ -114,8 +113,3 @@ def _dataset(
     triples = Triples(ledger)
     triples.add(rows, cols, values)
     return triples.dataset(Ids.counting(shape[0]), Ids.counting(shape[1]))
-
-
-def _float_type(array: Any) -> type[np.floating[Any]]:
-    """Single precision is kept, so that a declared missing value is matched in it."""
-    return np.float32 if array.dtype == np.float32 else np.float64

@@ -4,9 +4,8 @@ from collections.abc import Iterator
 from itertools import chain
 
 import numpy as np
-import polars as pl
 
-from rankfill.arrays import Ints
+from rankfill.arrays import Floats, Ints
 from rankfill.dataset import Dataset, Ids
 from rankfill.tables.cells import whole
 from rankfill.tables.decoding import Block
@@ -47,12 +46,9 @@ def read_matrix_market(blocks: Iterator[Block], ledger: Ledger) -> Dataset:
         if dense:
             rows, cols = _array_positions(np.arange(found, found + len(lines)), shape, mirror)
         else:
-            rows, cols = (_positions(batch, side, shape[side], ledger) for side in (0, 1))
+            rows, cols = (_positions(batch, side, shape[side], numbers, ledger) for side in (0, 1))
         found += len(lines)
-        cells = batch.cells.to_series(-1) if has_values else pl.Series(np.ones(len(lines)))
-        values, bad = numbers.read(cells)
-        if bad.any():
-            raise numbers.refusal(cells[int(bad.argmax())], str(width - 1), lines[bad][0])
+        values = _values(batch, width - 1, numbers) if has_values else np.ones(len(lines))
         if (absent := np.isnan(values)).any():
             ledger.missing(lines[absent][0], absent.sum())
         triples.add(rows[~absent], cols[~absent], values[~absent], lines[~absent])
@@ -100,14 +96,21 @@ def _read_size(head: Block, dense: bool, mirror: int, ledger: Ledger) -> tuple[i
     return line, [rows, cols], entries
 
 
-def _positions(batch: Batch, side: int, size: int, ledger: Ledger) -> Ints:
-    cells = batch.cells.to_series(side)
-    positions: Ints = cells.cast(pl.Int64, strict=False).fill_null(0).to_numpy()
-    if (outside := (positions < 1) | (positions > size)).any():
-        at = int(outside.argmax())
-        detail = f"{quoted(cells[at] or '')} is not a position from 1 to {size:,}. Correct it."
-        raise ledger.invalid(detail, "invalid_value", batch.lines[at])
-    return positions - 1
+def _values(batch: Batch, column: int, numbers: Numbers) -> Floats:
+    values, bad = numbers.read(batch, [column])
+    if bad.any():
+        at = int(bad.argmax())
+        raise numbers.refusal(batch.texts(column).at(at), str(column), batch.lines[at])
+    return values.ravel()
+
+
+def _positions(batch: Batch, side: int, size: int, numbers: Numbers, ledger: Ledger) -> Ints:
+    given = _values(batch, side, numbers)
+    if not (inside := (given >= 1) & (given <= size) & (given == np.floor(given))).all():
+        at = int(inside.argmin())
+        detail = f"{quoted(batch.texts(side).at(at))} is not a position from 1 to {size:,}."
+        raise ledger.invalid(f"{detail} Correct it.", "invalid_value", batch.lines[at])
+    return given.astype(np.int32) - 1
 
 
 def _array_positions(numbers: Ints, shape: list[int], mirror: int) -> tuple[Ints, Ints]:

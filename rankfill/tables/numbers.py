@@ -1,13 +1,19 @@
 """Cells as numbers, with one decimal mark for the whole file."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import polars as pl
 
-from rankfill.arrays import Floats, Mask
+from rankfill.arrays import Floats, Ints, Mask
+from rankfill.compiled import kernel
 from rankfill.tables.cells import MISSING
 from rankfill.tables.ledger import Ledger, quoted
-from rankfill.tables.table import as_text
+from rankfill.tables.table import Batch, as_text
+from rankfill.tables.texts import Bytes, Texts
 
+_NO_POINT = -1
+_POWERS_OF_TEN = np.array([10**power for power in range(16)], np.float64)
 _SPACERS = " '\u2019\u00a0\u202f"
 # 1,234 and 1.234 are each a thousand or a one, according to who wrote them.
 _EITHER = r"^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
@@ -33,20 +39,32 @@ class Numbers:
         declared = [value.strip() for value in ledger.options.missing_value]
         self._missing_texts = [*MISSING, *(value.lower() for value in declared)]
         numbers = pl.Series(declared, dtype=pl.String).str.replace(",", ".", literal=True)
-        self._missing_numbers = numbers.cast(pl.Float64, strict=False).drop_nulls().to_numpy()
+        # A column in single precision holds -99.9 only roughly.
+        self._missing_numbers = {
+            number
+            for precision in (pl.Float64, pl.Float32)[: 1 if self._as_typed else 2]
+            for number in numbers.cast(precision, strict=False).drop_nulls()
+        }
         if self._decimal:
             ledger.decide(decimal=self._decimal)
 
-    def read(self, cells: pl.Series) -> tuple[Floats, Mask]:
-        """The values, NaN where there is none; and which cells hold something else."""
-        if cells.dtype.is_numeric() or cells.dtype in (pl.Boolean, pl.Null):
-            values = cells.cast(pl.Float64).to_numpy(writable=True)
-            bad = np.zeros(len(cells), np.bool_)
-        else:
-            values, bad = self._read_text(as_text(cells))
-        for number in self._missing_numbers:
-            values[(values == number) | (values == _as_stored(number, cells))] = np.nan
-        return values, bad | np.isinf(values)
+    def read(self, batch: Batch, columns: Sequence[int]) -> tuple[Floats, Mask]:
+        """Values by column and line, NaN where there is none; and which cells hold other things."""
+        if isinstance(batch.cells, Texts):
+            return self._finished(*self._read_texts(batch.cells[list(columns)]))
+        values = np.empty((len(columns), len(batch.lines)))
+        bad = np.zeros(values.shape, np.bool_)
+        typed = batch.cells.get_columns()
+        for at, column in enumerate(columns):
+            cells = typed[column]
+            if cells.dtype.is_numeric() or cells.dtype in (pl.Boolean, pl.Null):
+                values[at] = (cells if cells.dtype.is_float() else cells.cast(float)).to_numpy()
+            else:
+                values[at], bad[at] = self._read_series(as_text(cells))
+        return self._finished(values, bad)
+
+    def read_array(self, numbers: Floats) -> tuple[Floats, Mask]:
+        return self._finished(numbers.astype(np.float64), np.zeros(numbers.shape, np.bool_))
 
     def refusal(self, cell: str, column: str, line: int) -> Exception:
         mark = pl.Series([cell]).str.contains(r"^[-+]?[0-9]*[.,][0-9.,]+$").item()
@@ -61,7 +79,20 @@ class Numbers:
             line,
         )
 
-    def _read_text(self, cells: pl.Series) -> tuple[Floats, Mask]:
+    def _finished(self, values: Floats, bad: Mask) -> tuple[Floats, Mask]:
+        for number in self._missing_numbers:
+            values[values == number] = np.nan
+        return values, bad | np.isinf(values)
+
+    def _read_texts(self, cells: Texts) -> tuple[Floats, Mask]:
+        point = ord(self._decimal) if self._decimal else _NO_POINT
+        values = _plain_numbers(*cells.arrays(), point).reshape(cells.starts.shape)
+        bad = np.zeros(values.shape, np.bool_)
+        if (rest := np.isnan(values)).any() and (rest := rest & ~cells.is_empty()).any():
+            values[rest], bad[rest] = self._read_series(cells[rest].to_series())
+        return values, bad
+
+    def _read_series(self, cells: pl.Series) -> tuple[Floats, Mask]:
         numbers = cells.cast(pl.Float64, strict=False)
         odd = numbers.is_null() & cells.is_not_null()
         if self._decimal is None:
@@ -125,6 +156,27 @@ class Numbers:
             )
 
 
-def _as_stored(number: float, cells: pl.Series) -> float:
-    """What a single-precision column makes of a declared missing value."""
-    return float(pl.Series([number]).cast(pl.Float32)[0]) if cells.dtype == pl.Float32 else number
+@kernel
+def _plain_numbers(data: Bytes, starts: Ints, stops: Ints, point: int) -> Floats:
+    """Cells such as `-4.25`, and NaN for all others.
+
+    With 15 digits at most, the digits and the power of ten are exact, and so their quotient is
+    the nearest double.
+    """
+    values = np.full(len(starts), np.nan)
+    for cell in range(len(starts)):
+        start, stop = starts[cell], stops[cell]
+        sign = -1 if start < stop and data[start] == ord("-") else 1
+        start += sign < 0
+        number, point_at = 0, stop
+        for at in range(start, stop):
+            if ord("0") <= data[at] <= ord("9"):
+                number = 10 * number + data[at] - ord("0")
+            elif data[at] == point and point_at == stop:
+                point_at = at
+            else:
+                break
+        else:
+            if 0 < stop - start - (point_at < stop) < len(_POWERS_OF_TEN):
+                values[cell] = sign * number / _POWERS_OF_TEN[max(stop - point_at - 1, 0)]
+    return values

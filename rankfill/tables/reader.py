@@ -91,7 +91,8 @@ def read_data(data: Any, options: ReadOptions = _NO_OPTIONS) -> Reading:
 
 def warm_up() -> None:
     """Compile or load the kernels that reading uses, so that the first upload does not wait."""
-    read_data([(row, 0, 1) for row in range(1000)])
+    text = "".join(f"{row},0,0.5\n" for row in range(1000))
+    _read_text(iter([text.encode()]), Ledger(_NO_OPTIONS, _DEFAULT_LIMITS))
 
 
 def _read_stream(file: IO[bytes], ledger: Ledger, stack: ExitStack) -> Dataset:

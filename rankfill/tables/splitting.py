@@ -1,15 +1,15 @@
-"""Splitting text into fields: by polars where a block is regular, else line by line."""
+"""Splitting text into fields: a block at once where it is regular, else line by line."""
 
 import re
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
-
-import numpy as np
-import polars as pl
+from typing import TypeVar
 
 from rankfill.tables.cells import is_text
-from rankfill.tables.decoding import Block, count_byte
+from rankfill.tables.decoding import Block
 from rankfill.tables.ledger import Ledger
+from rankfill.tables.scanning import scan
 from rankfill.tables.separators import BLANKS
 from rankfill.tables.table import Batch, Record, batches_of
 
@@ -18,7 +18,8 @@ _EMPTY_LINES = re.compile(r"\n+")
 _BLANK_RUN = re.compile(r"[ \t]+")
 # Markdown's fences, and the rule that SQL shells and Markdown put under a header.
 _DECORATION = re.compile(r"```\w*|(?=.*(?:---|===))[-=+|: \t]+")
-_STAND_IN = b"\x1f"
+
+Item = TypeVar("Item")
 
 
 class Splitter:
@@ -30,20 +31,23 @@ class Splitter:
         self._unfinished: Block | None = None
 
     def batches(self, blocks: Iterable[Block], width: int) -> Iterator[Batch]:
-        for block in blocks:
-            cells = None if self._unfinished else _regular_cells(block.data, self._separator, width)
-            if cells is None:
-                yield from batches_of(self.records(block, count_empty=True), width, self._ledger)
-            else:
-                yield Batch(cells, np.arange(block.first_line, block.first_line + len(cells)))
+        scans = ((block, scan(block, self._separator, width)) for block in blocks)
+        for block, scanned in _prefetched(scans):
+            if scanned is None or self._unfinished:
+                yield from batches_of(self.records(block, counted=True), width, self._ledger)
+                continue
+            batch, empty_lines = scanned
+            self._ledger.count("skipped_lines", empty_lines)
+            if len(batch.lines):
+                yield batch
         self.finish()
 
     def finish(self) -> None:
         if self._unfinished:
             raise self._unclosed(self._unfinished.first_line)
 
-    def records(self, block: Block, *, count_empty: bool = False) -> Iterator[Record]:
-        """The block's lines, less the empty ones."""
+    def records(self, block: Block, *, counted: bool = False) -> Iterator[Record]:
+        """The block's lines, less the empty ones. Those of a mere sample are not `counted`."""
         if self._unfinished:
             block = Block(self._unfinished.first_line, self._unfinished.data + block.data)
             self._unfinished = None
@@ -51,7 +55,7 @@ class Splitter:
         most = self._ledger.limits.max_columns
         while start < len(text):
             if empty := _EMPTY_LINES.match(text, start):
-                self._ledger.count("skipped_lines", count_empty * len(empty[0]))
+                self._ledger.count("skipped_lines", counted * len(empty[0]))
                 line, start = line + len(empty[0]), empty.end()
                 continue
             stop = text.index("\n", start) + 1
@@ -70,7 +74,7 @@ class Splitter:
                 self._ledger.enforce("max_columns", len(cells), "The number of fields", line)
             yield Record(line, cells, content[0] in "#%/`-=+|:" and _is_comment(content, cells))
             spanned = text.count("\n", start, stop)
-            if spanned > 1 and count_empty:
+            if spanned > 1 and counted:
                 self._ledger.tally("Quoted fields run over more than one line", line)
             line, start = line + spanned, stop
 
@@ -127,64 +131,10 @@ def _is_comment(content: str, cells: list[str]) -> bool:
     return _DECORATION.fullmatch(content) is not None
 
 
-def _regular_cells(data: bytes, separator: str, width: int) -> pl.DataFrame | None:
-    """The block's cells, if each line is one full row that polars and `Splitter` read alike."""
-    quotes = b'"' in data
-    mark = separator.encode()
-    if len(mark) > 1:
-        if quotes or _STAND_IN in data:
-            return None
-        data, mark = data.replace(mark, _STAND_IN), _STAND_IN
-    if width < 2 or _may_hold_comments(data) or data.startswith(b"\xef\xbb\xbf"):
-        return None
-    padded = any(blank in data for blank in (b" ", b"\t", b"\0") if blank != mark)
-    if padded and separator == BLANKS:
-        return None
-    lines = count_byte(data, b"\n")
-    marks = _marks_outside_quotes(data, mark) if quotes else count_byte(data, mark)
-    if marks != lines * (width - 1):
-        return None
-    try:
-        # A first line of our own keeps polars from taking the data for a compressed file.
-        cells = pl.read_csv(
-            mark.join(b"c%d" % column for column in range(width)) + b"\n" + data,
-            separator=mark.decode(),
-            quote_char='"' if quotes else None,
-            infer_schema=False,
-        )
-    except pl.exceptions.PolarsError:
-        return None
-    if padded and not quotes:
-        cells = cells.select(pl.all().str.strip_chars(_PADDING))
-    if padded or quotes:
-        cells = cells.select(pl.all().replace("", None))
-    has_gaps = separator == BLANKS and any(column.has_nulls() for column in cells)
-    return cells if len(cells) == lines and not has_gaps else None
-
-
-def _may_hold_comments(data: bytes) -> bool:
-    if b"---" in data[:1000]:
-        return True
-    # Searching for one byte is much the faster, and most blocks fail it.
-    return any(
-        mark[:1] in data and (data.startswith(mark) or b"\n" + mark in data)
-        for mark in (b"#", b"%", b"//")
-    )
-
-
-def _marks_outside_quotes(data: bytes, mark: bytes) -> int | None:
-    """How many separators there are, or None unless quoting and spacing are by the book."""
-    codes = np.frombuffer(b"\n" + data, np.uint8)
-    is_quote, is_end = codes == ord('"'), codes == ord("\n")
-    inside = np.logical_xor.accumulate(is_quote)
-    is_mark = (codes == ord(mark)) & ~inside
-    is_edge = is_mark | is_end
-    is_blank = ((codes == ord(" ")) | (codes == ord("\t")) | (codes == 0)) & ~inside & ~is_mark
-    may_adjoin_quote = is_edge | is_quote
-    irregular = (
-        (is_end & inside).any()
-        or ((is_quote & inside)[1:] & ~may_adjoin_quote[:-1]).any()
-        or ((is_quote & ~inside)[:-1] & ~may_adjoin_quote[1:]).any()
-        or ((is_blank[1:] & is_edge[:-1]) | (is_blank[:-1] & is_edge[1:])).any()
-    )
-    return None if irregular else int(np.count_nonzero(is_mark))
+def _prefetched(items: Iterator[Item]) -> Iterator[Item]:
+    """The items, each made in another thread while the one before it is in use."""
+    with ThreadPoolExecutor(1, thread_name_prefix="rankfill-read") as thread:
+        ahead = thread.submit(next, items, None)
+        while (item := ahead.result()) is not None:
+            ahead = thread.submit(next, items, None)
+            yield item

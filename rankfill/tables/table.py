@@ -1,6 +1,6 @@
 """What every tabular source is turned into: a small sample to judge by, and batches to read."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
 from typing import NamedTuple
@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from rankfill.arrays import Ints
+from rankfill.arrays import Ints, Mask
 from rankfill.tables.ledger import Ledger, quoted
+from rankfill.tables.texts import Texts
 
 _SAMPLE_ROWS, _SAMPLE_CELLS, _FEWEST_SAMPLED = 2000, 50_000, 8
 _BATCH_CELLS, _BATCH_CHARACTERS = 200_000, 2**24
@@ -26,12 +27,23 @@ class Record(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """Some of a table's rows. An empty cell is null."""
+    """Some of a table's rows."""
 
-    cells: pl.DataFrame
+    cells: Texts | pl.DataFrame
     lines: Ints
     # How many fields each line had, where some had too few.
     lengths: Ints | None = None
+
+    def texts(self, column: int) -> Texts:
+        if isinstance(self.cells, Texts):
+            return self.cells[column]
+        return Texts.of(as_text(self.cells.to_series(column)))
+
+    def blanks(self, columns: Sequence[int]) -> Mask:
+        """Which cells hold nothing at all, by column and line."""
+        if isinstance(self.cells, Texts):
+            return self.cells[list(columns)].is_empty()
+        return self.cells[:, columns].select(pl.all().is_null()).to_numpy().T
 
 
 @dataclass
@@ -94,9 +106,7 @@ def batches_of(records: Iterable[Record], width: int, ledger: Ledger) -> Iterato
         pending.append(record)
         given += len(cells)
         characters += sum(map(len, cells))
-        if len(pending) * width >= _BATCH_CELLS * (1 + width // 1000) or (
-            characters >= _BATCH_CHARACTERS
-        ):
+        if len(pending) * width >= _BATCH_CELLS or characters >= _BATCH_CHARACTERS:
             yield _batch(pending, width, ledger)
             pending, characters = [], 0
     if pending:
@@ -129,8 +139,8 @@ def _batch(records: list[Record], width: int, ledger: Ledger) -> Batch:
     rows: Iterable[list[str]] = (record.cells for record in records)
     if (lengths != width).any():
         rows = ((cells + [""] * (width - len(cells)))[:width] for cells in rows)
-    flat = pl.Series(list(chain.from_iterable(rows)), dtype=pl.String).replace("", None)
-    cells = pl.DataFrame({str(at): flat.gather_every(width, at) for at in range(width)})
+    flat = Texts.of(pl.Series(list(chain.from_iterable(rows)), dtype=pl.String))
+    cells = flat[np.arange(len(flat)).reshape(-1, width).T]
     short = lengths < width
     if not short.any():
         return Batch(cells, lines)

@@ -3,7 +3,6 @@
 from collections import Counter
 
 import numpy as np
-import polars as pl
 
 from rankfill.arrays import Floats, Ints, Mask
 from rankfill.dataset import Dataset, Ids
@@ -12,7 +11,8 @@ from rankfill.tables.layout import Wide
 from rankfill.tables.ledger import Ledger, listed, quoted
 from rankfill.tables.numbers import Numbers
 from rankfill.tables.separators import BLANKS
-from rankfill.tables.table import Batch, Table, as_text, ragged
+from rankfill.tables.table import Batch, Table, ragged
+from rankfill.tables.texts import Texts
 from rankfill.tables.triples import Triples
 
 _TOTALS = {"total", "totals", "grand total", "sum"}
@@ -50,38 +50,24 @@ class _WideReader:
             # With blanks between fields, nothing shows which field is the absent one.
             at = int(np.argmax(batch.lengths < self._table.width))
             raise ragged(batch.lines[at], batch.lengths[at], self._table.width, self._ledger)
-        columns = batch.cells.get_columns()
-        cells = [columns[position] for position in self._layout.columns]
-        values, words, blanks = self._parse(cells)
+        columns = self._layout.columns
+        values, words = (part.T for part in self._numbers.read(batch, columns))
+        blanks = batch.blanks(columns).T
         keep = np.asarray(~blanks.all(axis=1))
         if self._layout.ids is None:
             rows = self._count_rows(keep, batch.lines)
         else:
-            names = as_text(columns[self._layout.ids])
-            keep |= names.is_not_null().to_numpy()
+            names = batch.texts(self._layout.ids)
+            keep |= ~names.is_empty()
             self._ledger.count("skipped_lines", (~keep).sum())
             self._drop_totals(names, values, keep, batch.lines)
-            rows = self._row_index.positions(names.filter(keep), batch.lines[keep])
+            rows = self._row_index.positions(names[keep], batch.lines[keep])
         for col in np.flatnonzero(words.any(axis=0)).tolist():
             if col not in self._first_word:
                 at = int(words[:, col].argmax())
-                self._first_word[col] = batch.lines[at], as_text(cells[col][at : at + 1])[0]
+                self._first_word[col] = batch.lines[at], batch.texts(columns[col]).at(at)
         if keep.any():
             self._collect(rows, values[keep], words[keep], blanks[keep], batch.lines[keep])
-
-    def _parse(self, cells: list[pl.Series]) -> tuple[Floats, Mask, Mask]:
-        """Values, words and blanks, each rows by cols. Columns of one type are read together."""
-        shape = len(cells), len(cells[0])
-        values, words, blanks = np.empty(shape), np.empty(shape, bool), np.empty(shape, bool)
-        by_type: dict[pl.DataType, list[int]] = {}
-        for col, column in enumerate(cells):
-            by_type.setdefault(column.dtype, []).append(col)
-        for cols in by_type.values():
-            joined = pl.concat([cells[col] for col in cols], rechunk=True)
-            read = *self._numbers.read(joined), joined.is_null().to_numpy()
-            for whole, part in zip((values, words, blanks), read, strict=True):
-                whole[cols] = part.reshape(len(cols), -1)
-        return values.T, words.T, blanks.T
 
     def _count_rows(self, filled: Mask, lines: Ints) -> Ints:
         """Positions as ids. An empty row keeps its place, so that later rows keep theirs."""
@@ -93,7 +79,7 @@ class _WideReader:
             self._ledger.enforce("max_dimension", self._rows_in_use, "The number of rows")
         return rows
 
-    def _drop_totals(self, names: pl.Series, values: Floats, keep: Mask, lines: Ints) -> None:
+    def _drop_totals(self, names: Texts, values: Floats, keep: Mask, lines: Ints) -> None:
         """Unmark a last row that is named as a total and is the sum of the rows above it."""
         last = len(keep) - 1 - int(keep[::-1].argmax())
         finite = np.where(np.isfinite(values), values, 0)
@@ -102,7 +88,7 @@ class _WideReader:
             self._sums += finite.sum(axis=0)
             given = finite[last] != 0
             adds_up = given.any() and np.allclose(finite[last, given], above[given], rtol=1e-3)
-        if (names[last] or "").lower().rstrip(":") in _TOTALS and adds_up:
+        if names.at(last).lower().rstrip(":") in _TOTALS and adds_up:
             keep[last] = False
             self._ledger.count("skipped_lines")
             self._ledger.tally("Rows of totals were skipped", lines[last])

@@ -1,0 +1,89 @@
+"""The compiled way to split a block of text. It gives up on what only `Splitter` can explain."""
+
+import numpy as np
+
+from rankfill.arrays import Ints
+from rankfill.compiled import kernel
+from rankfill.tables.decoding import Block, count_byte
+from rankfill.tables.table import Batch
+from rankfill.tables.texts import Bytes, Texts
+
+_END, _QUOTE, _SPACE, _TAB = map(ord, '\n" \t')
+_STAND_IN = b"\x1f"
+_IRREGULAR = -1
+
+
+def scan(block: Block, separator: str, width: int) -> tuple[Batch, int] | None:
+    """The block's rows and its number of empty lines, if all other lines are plain, full rows."""
+    data, mark = block.data, separator.encode()
+    if len(mark) > 1:
+        if b'"' in data or _STAND_IN in data:
+            return None
+        data, mark = data.replace(mark, _STAND_IN), _STAND_IN
+    if _may_hold_comments(data):
+        return None
+    line_count = count_byte(data, b"\n")
+    # A full row has a byte for each field at least.
+    room = min(line_count, len(data) // width) + 1
+    starts, stops = np.empty((2, width, room), np.int64)
+    lines = np.empty(room, np.int64)
+    rows = _split(np.frombuffer(data, np.uint8), ord(mark), block.first_line, starts, stops, lines)
+    if rows == _IRREGULAR:
+        return None
+    return Batch(Texts(data, starts, stops)[:, :rows], lines[:rows]), line_count - rows
+
+
+def _may_hold_comments(data: bytes) -> bool:
+    # Searching for one byte is much the faster, and most blocks fail it.
+    return b"---" in data[:1000] or any(
+        mark[:1] in data and (data.startswith(mark) or b"\n" + mark in data)
+        for mark in (b"#", b"%", b"//", b"```")
+    )
+
+
+@kernel
+def _split(data: Bytes, mark: int, line: int, starts: Ints, stops: Ints, lines: Ints) -> int:
+    """Fill in each field's span and each row's line, and return the number of rows."""
+    width, by_blanks = len(starts), mark == _SPACE
+    second_mark = _TAB if by_blanks else mark
+    at = row = 0
+    while at < len(data):
+        if data[at] != _END:
+            for column in range(width):
+                while _is_padding(data[at], mark):
+                    at += 1
+                start = at
+                if data[at] == _QUOTE:
+                    start = at = at + 1
+                    while data[at] != _QUOTE:
+                        if data[at] == _END:
+                            return _IRREGULAR
+                        at += 1
+                    stop, at = at, at + 1
+                else:
+                    while data[at] != mark and data[at] != _END and data[at] != second_mark:
+                        at += 1
+                    stop = at
+                    while stop > start and _is_padding(data[stop - 1], mark):
+                        stop -= 1
+                    if by_blanks and stop == start:
+                        return _IRREGULAR
+                starts[column, row], stops[column, row] = start, stop
+                if column < width - 1:
+                    if data[at] != mark and data[at] != second_mark:
+                        return _IRREGULAR
+                    at += 1
+            while _is_padding(data[at], mark):
+                at += 1
+            if data[at] != _END:
+                return _IRREGULAR
+            lines[row] = line
+            row += 1
+        at += 1
+        line += 1
+    return row
+
+
+@kernel
+def _is_padding(byte: int, mark: int) -> bool:
+    return byte <= _SPACE and (byte == _SPACE or (byte != mark and (byte == _TAB or byte == 0)))

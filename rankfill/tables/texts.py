@@ -1,0 +1,67 @@
+"""Many cells of text as spans of one buffer, so that reading makes no object for each."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from rankfill.arrays import Ints, Mask, frozen
+from rankfill.compiled import kernel
+
+Bytes = NDArray[np.uint8]
+
+
+@dataclass(frozen=True, eq=False)
+class Texts:
+    """Cell i is the UTF-8 in `data[starts[i]:stops[i]]`. A table's are indexed [column, line]."""
+
+    data: bytes
+    starts: Ints
+    stops: Ints
+
+    @classmethod
+    def of(cls, cells: pl.Series) -> Self:
+        """From a column of strings, whose nulls become empty."""
+        sizes = cells.str.len_bytes().fill_null(0).to_numpy()
+        stops = np.cumsum(sizes, dtype=np.int64)
+        return cls(cells.str.join("").cast(pl.Binary).item(), stops - sizes, stops)
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def __getitem__(self, where: Any) -> Self:
+        return type(self)(self.data, self.starts[where], self.stops[where])
+
+    def is_empty(self) -> Mask:
+        return np.equal(self.starts, self.stops)
+
+    def at(self, position: int) -> str:
+        return self.data[self.starts[position] : self.stops[position]].decode()
+
+    def to_list(self) -> list[str]:
+        spans = zip(self.starts.tolist(), self.stops.tolist(), strict=True)
+        return [self.data[start:stop].decode() for start, stop in spans]
+
+    def to_series(self) -> pl.Series:
+        """For parsing numbers: a line break inside a cell becomes a space."""
+        lines = _as_lines(*self.arrays())[:-1].tobytes()
+        return pl.Series([lines]).cast(pl.String).str.split("\n").explode()
+
+    def arrays(self) -> tuple[Bytes, Ints, Ints]:
+        """`data`, `starts` and `stops`, flat, as kernels take them."""
+        codes = np.frombuffer(self.data, np.uint8)
+        return codes, frozen(self.starts.ravel()), frozen(self.stops.ravel())
+
+
+@kernel
+def _as_lines(data: Bytes, starts: Ints, stops: Ints) -> Bytes:
+    lines = np.full(stops.sum() - starts.sum() + len(starts), ord("\n"), np.uint8)
+    size = 0
+    for cell in range(len(starts)):
+        for at in range(starts[cell], stops[cell]):
+            lines[size] = ord(" ") if data[at] == ord("\n") else data[at]
+            size += 1
+        size += 1
+    return lines
