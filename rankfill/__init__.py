@@ -1,1 +1,63 @@
-"""Matrix completion with nothing to tune."""
+"""Matrix completion with nothing to tune.
+
+>>> model = rankfill.complete("ratings.csv")
+>>> model.predict("u1", "i9").value
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from rankfill.client import AsyncClient, Client
+    from rankfill.dataset import Dataset
+    from rankfill.errors import RankfillError
+    from rankfill.fitting import fit, spectrum
+    from rankfill.imputer import Imputer
+    from rankfill.library import complete
+    from rankfill.model import Filters, Model
+    from rankfill.schemas.params import FitParams
+    from rankfill.schemas.reading import ReadOptions
+    from rankfill.tables import read_data
+
+__all__ = [
+    "AsyncClient",
+    "Client",
+    "Dataset",
+    "Filters",
+    "FitParams",
+    "Imputer",
+    "Model",
+    "RankfillError",
+    "ReadOptions",
+    "complete",
+    "fit",
+    "read_data",
+    "spectrum",
+]
+
+# Imported on first use, so that the client and the command line start without NumPy.
+_MODULES = {
+    "AsyncClient": "client",
+    "Client": "client",
+    "Dataset": "dataset",
+    "Filters": "model",
+    "FitParams": "schemas.params",
+    "Imputer": "imputer",
+    "Model": "model",
+    "RankfillError": "errors",
+    "ReadOptions": "schemas.reading",
+    "complete": "library",
+    "fit": "fitting",
+    "read_data": "tables",
+    "spectrum": "fitting",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'rankfill' has no attribute {name!r}")
+    return getattr(import_module(f"rankfill.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

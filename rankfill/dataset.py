@@ -49,6 +49,10 @@ class Ids:
         found = map(self._positions.get, map(str, names), repeat(UNKNOWN))
         return np.fromiter(found, np.int32, len(names))
 
+    def known_positions(self, names: Sequence[Id]) -> Ints:
+        positions = self.positions(names)
+        return positions[positions != UNKNOWN]
+
     def extended(self, other: "Ids") -> "Ids":
         """These ids in their places, then the new ones among `other`."""
         return Ids([*self, *(name for name in other if name not in self._positions)])

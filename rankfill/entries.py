@@ -1,13 +1,27 @@
 """The observed entries of a matrix, by position, in compressed rows."""
 
+from bisect import bisect_left
 from dataclasses import dataclass, replace
 from typing import Literal, Self
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from rankfill.arrays import Floats, Ints, Mask
-from rankfill.solvers.compiled import kernel, over_rows
+from rankfill.arrays import Floats, Ints, Mask, frozen
+from rankfill.compiled import kernel, over_rows
+from rankfill.errors import InvalidInput
+
+# Beyond this, sums of squares and their products overflow.
+LARGEST_VALUE = 1e60
+
+
+def check_values(values: Floats) -> None:
+    if not (values.min(initial=0) >= -LARGEST_VALUE and values.max(initial=0) <= LARGEST_VALUE):
+        raise InvalidInput(
+            f"Values must be finite and at most {LARGEST_VALUE:g} in size. Use a larger unit, "
+            "or declare a placeholder as a missing value.",
+            code="value_out_of_range",
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +53,7 @@ class Entries:
         for positions, size in zip((rows, cols), shape, strict=True):
             if len(positions) and not 0 <= positions.min() <= positions.max() < size:
                 raise ValueError(f"a position lies outside the shape {shape}")
-        by_col = _group(*map(_frozen, (cols, rows, values)), shape[1])
+        by_col = _group(*map(frozen, (cols, rows, values)), shape[1])
         by_row = cls(*by_col, (shape[1], shape[0])).transposed()
         kept = _merge_repeats(by_row.starts, by_row.cols, by_row.values, duplicates == "mean")
         return cls(by_row.starts, by_row.cols[:kept], by_row.values[:kept], shape)
@@ -51,7 +65,7 @@ class Entries:
         return np.diff(self.starts)
 
     def col_counts(self) -> Ints:
-        return _count(_frozen(self.cols), self.shape[1])
+        return _count(frozen(self.cols), self.shape[1])
 
     def rows(self) -> Ints:
         """The row of each entry."""
@@ -61,12 +75,18 @@ class Entries:
         """Where a row's entries lie in `cols` and `values`."""
         return slice(self.starts[row], self.starts[row + 1])
 
+    def value_at(self, row: int, col: int) -> float | None:
+        """The observed value of a cell, if it has one."""
+        stop = self.starts.item(row + 1)
+        entry = bisect_left(self.cols.data, col, self.starts.item(row), stop)
+        return self.values.item(entry) if entry < stop and self.cols.item(entry) == col else None
+
     def with_values(self, values: Floats) -> Self:
         return replace(self, values=values)
 
     def where(self, keep: Mask) -> Self:
         """The entries that `keep` marks, in a matrix of the same shape."""
-        starts = _kept_starts(_frozen(self.starts), keep)
+        starts = _kept_starts(frozen(self.starts), keep)
         return replace(self, starts=starts, cols=self.cols[keep], values=self.values[keep])
 
     def transposed(self) -> Self:
@@ -77,18 +97,11 @@ class Entries:
 
     def arrays(self) -> tuple[Ints, Ints, Floats]:
         """`starts`, `cols` and `values`, as kernels take them."""
-        return _frozen(self.starts), _frozen(self.cols), _frozen(self.values)
+        return frozen(self.starts), frozen(self.cols), frozen(self.values)
 
     def to_scipy(self) -> "csr_array[np.float64]":
         starts = self.starts.astype(np.int32) if len(self) < 2**31 else self.starts
         return csr_array((np.asarray(self.values, np.float64), self.cols, starts), self.shape)
-
-
-def _frozen(array):
-    # numba compiles once more for read-only arrays, such as mapped files. So all are read-only.
-    view = np.asarray(array).view()
-    view.flags.writeable = False
-    return view
 
 
 @kernel
@@ -114,7 +127,16 @@ def _group(keys: Ints, others: Ints, values: Floats, size: int) -> tuple[Ints, I
 
 
 @kernel
-def _scatter(first, stop, starts, cols, values, free, new_cols, new_values):
+def _scatter(
+    first: int,
+    stop: int,
+    starts: Ints,
+    cols: Ints,
+    values: Floats,
+    free: Ints,
+    new_cols: Ints,
+    new_values: Floats,
+) -> None:
     for row in range(len(starts) - 1):
         for entry in range(starts[row], starts[row + 1]):
             col = cols[entry]

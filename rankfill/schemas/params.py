@@ -119,6 +119,13 @@ class FitParams(BaseModel):
         """The rank, where it is given as a number."""
         return self.rank if isinstance(self.rank, int) else None
 
+    @property
+    def leaves_a_choice(self) -> bool:
+        """Whether a method, a rank or a threshold is still to be chosen on a holdout."""
+        if self.method == "adaptive-impute":
+            return self.rank == "auto"
+        return self.method == "auto" or (self.method == "soft-impute" and self.threshold == "auto")
+
     def check_shape(self, rows: int, cols: int) -> None:
         """Refuse, before any work, what a matrix of this shape cannot give."""
         largest = min(rows, cols) - 1

@@ -7,11 +7,13 @@ Unlike numba's own threading layers, that is safe both across a fork and from se
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from functools import cache, cached_property
+from threading import Lock
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from rankfill.arrays import Ints
 
@@ -20,14 +22,20 @@ Result = TypeVar("Result")
 
 # Sums may be reordered and fused, which lets loops vectorise. NaN and infinity keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
+_OPTIONS = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
 _MULTIPLY_ADDS_PER_PART = 1_000_000
 _MOST_PARTS = 64
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use, and keep the machine code on disk."""
-    options = {"cache": True, "nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
-    return cast(Function, numba.njit(**options)(function))
+    return cast(Function, numba.njit(cache=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+
+
+def inner(function: Function) -> Function:
+    """A part of kernels. It cannot allocate, so threads do not contend on reference counts."""
+    wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(_nrt=False, **wrappers, **_OPTIONS)(function))
 
 
 def thread_count() -> int:
@@ -42,6 +50,32 @@ def _pool(threads: int) -> ThreadPoolExecutor:
 
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_pool.cache_clear)
+
+
+class _SerialBlas:
+    """Holds BLAS to one thread while any fit runs: its idle threads spin, and starve ours."""
+
+    def __init__(self) -> None:
+        self._lock, self._holders = Lock(), 0
+
+    @cached_property
+    def _controller(self) -> Any:
+        return ThreadpoolController()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._holders:
+                self._limit = self._controller.limit(limits=1, user_api="blas")
+            self._holders += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._holders -= 1
+            if not self._holders:
+                self._limit.restore_original_limits()
+
+
+serial_blas = _SerialBlas()
 
 
 def in_threads(tasks: Sequence[Callable[[], Result]]) -> list[Result]:

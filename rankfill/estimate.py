@@ -1,0 +1,139 @@
+"""The completed matrix, as factors and offsets in the user's units."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from rankfill.arrays import Floats, Ints, frozen
+from rankfill.compiled import kernel, over_rows
+from rankfill.entries import Entries
+
+Bounds = tuple[float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """Cell (i, j) is, before it is clipped to `bounds`,
+
+        mean + col_offsets[j] + col_scales[j] * (row_offsets[i] + row_factors[i] @ col_factors[j])
+
+    The factors are both float32 or both float64; the rest is float64.
+    """
+
+    mean: float
+    row_offsets: Floats
+    col_offsets: Floats
+    col_scales: Floats
+    row_factors: Floats
+    col_factors: Floats
+    bounds: Bounds | None = None
+
+    @classmethod
+    def constant(cls, mean: float, shape: tuple[int, int], bounds: Bounds | None = None) -> Self:
+        rows, cols = shape
+        factors = np.zeros((rows, 0)), np.zeros((cols, 0))
+        return cls(mean, np.zeros(rows), np.zeros(cols), np.ones(cols), *factors, bounds)
+
+    @property
+    def limits(self) -> Bounds:
+        """The bounds, or the whole line."""
+        return self.bounds or (-np.inf, np.inf)
+
+    @cached_property
+    def terms(self) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+        """The arrays, as kernels take them, with the mean inside the col offsets."""
+        return (
+            frozen(self.row_offsets),
+            frozen(self.mean + self.col_offsets),
+            frozen(self.col_scales),
+            frozen(self.row_factors),
+            frozen(self.col_factors),
+        )
+
+    def at(self, rows: Ints, cols: Ints) -> Floats:
+        """The cells at pairs of int32 positions."""
+        return _cells(frozen(rows), frozen(cols), *self.terms, *self.limits)
+
+    def cell(self, row: int, col: int) -> float:
+        return _cell(row, col, *self.terms, *self.limits)
+
+    def rmse(self, entries: Entries) -> float:
+        arrays = (*entries.arrays(), *self.terms, *self.limits)
+        cost = 32 + 4 * self.row_factors.shape[1]
+        squares = sum(over_rows(_squared_errors, entries.starts, *arrays, entry_cost=cost))
+        return float(np.sqrt(squares / len(entries)))
+
+    def block(self, first: int, stop: int) -> Floats:
+        """Whole rows, dense."""
+        rows = slice(first, stop)
+        products = self.row_factors[rows].astype(np.float64) @ self.col_factors.T
+        return self.in_units(self.row_offsets[rows, None] + products)
+
+    def in_units(self, scores: Floats, cols: Ints | slice = slice(None)) -> Floats:
+        """The cells that have these values of `row_offsets[i] + row_factors[i] @ col_factors[j]`."""
+        cells = self.mean + self.col_offsets[cols] + self.col_scales[cols] * scores
+        return np.clip(cells, *self.limits)
+
+    def as_product(self) -> tuple[Floats, Floats]:
+        """`left` and `right` such that `left @ right.T` is the whole unclipped matrix."""
+        left = np.column_stack([self.row_factors, self.row_offsets, np.ones_like(self.row_offsets)])
+        scaled = self.col_factors * self.col_scales[:, None]
+        return left, np.column_stack([scaled, self.col_scales, self.mean + self.col_offsets])
+
+    def with_factors(self, row_factors: Floats, col_factors: Floats) -> Self:
+        return replace(self, row_factors=row_factors, col_factors=col_factors)
+
+
+@kernel
+def _cell(
+    row: int,
+    col: int,
+    row_offsets: Floats,
+    col_levels: Floats,
+    col_scales: Floats,
+    row_factors: Floats,
+    col_factors: Floats,
+    low: float,
+    high: float,
+) -> float:
+    score = row_offsets[row]
+    for k in range(row_factors.shape[1]):
+        score += np.float64(row_factors[row, k]) * col_factors[col, k]
+    return float(min(max(col_levels[col] + col_scales[col] * score, low), high))
+
+
+@kernel
+def _cells(
+    rows: Ints,
+    cols: Ints,
+    row_offsets: Floats,
+    col_levels: Floats,
+    col_scales: Floats,
+    row_factors: Floats,
+    col_factors: Floats,
+    low: float,
+    high: float,
+) -> Floats:
+    terms = (row_offsets, col_levels, col_scales, row_factors, col_factors, low, high)
+    cells = np.empty(len(rows))
+    for pair in range(len(rows)):
+        cells[pair] = _cell(np.int64(rows[pair]), np.int64(cols[pair]), *terms)
+    return cells
+
+
+@kernel
+def _squared_errors(
+    first: int,
+    stop: int,
+    starts: Ints,
+    cols: Ints,
+    values: Floats,
+    *terms: Any,
+) -> float:
+    squares = 0.0
+    for row in range(first, stop):
+        for entry in range(starts[row], starts[row + 1]):
+            squares += (values[entry] - _cell(row, np.int64(cols[entry]), *terms)) ** 2
+    return squares

@@ -1,0 +1,135 @@
+"""`adaptive-bayes`, from parameters to a solver and on to a model."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rankfill.arrays import Floats
+from rankfill.estimate import Estimate
+from rankfill.fitting.attempt import Attempt, Choice
+from rankfill.fitting.training import Training
+from rankfill.lookups.fallback import Fallback
+from rankfill.lookups.fold_in import RowPrior
+from rankfill.lookups.parts import Parts
+from rankfill.lookups.uncertainty import Uncertainty, deviations
+from rankfill.solvers.bayes.population import Population
+from rankfill.solvers.bayes.solver import BayesSolver
+from rankfill.solvers.kernels.posterior import Beliefs
+from rankfill.solvers.problem import Problem
+
+
+class BayesAttempt(Attempt):
+    default_stopping = (3e-4, 200)
+    solver: BayesSolver
+
+    def __init__(
+        self,
+        training: Training,
+        problem: Problem,
+        choice: Choice,
+        start: tuple[Estimate, Uncertainty] | None = None,
+    ) -> None:
+        super().__init__(training, problem, choice)
+        centred = training.centres(choice.method)
+        if start is None:
+            rows, cols = training.entries.shape
+            certain = Uncertainty(
+                np.zeros((rows, 1)),
+                np.zeros((cols, 1)),
+                np.full(rows, problem.unit**2),
+                np.ones(cols),
+            )
+            start = training.baseline if centred else problem.origin, certain
+        self.solver = BayesSolver(problem, choice.rank, centred, self._to_beliefs(*start))
+
+    def estimate(self) -> Estimate:
+        return self.solver.estimate()
+
+    def singular_values(self) -> Floats:
+        return self.solver.singular_values()
+
+    def parts(self) -> Parts:
+        estimate = self.estimate()
+        rows, cols = self.problem.oriented(self.solver.rows, self.solver.cols)
+        units = self._units(self.solver.rank)
+        # Noise is a product of a row's and a col's, so the cols' is made relative to a typical one.
+        noise_unit = self.problem.unit**2 / cols.typical_weight
+        uncertainty = Uncertainty(
+            (rows.variances * units**2).astype(estimate.row_factors.dtype),
+            (cols.variances * units**2).astype(estimate.col_factors.dtype),
+            noise_unit / rows.weights,
+            cols.typical_weight / cols.weights,
+        )
+        row_prior = _prior(rows, units, noise_unit / rows.typical_weight)
+        fallbacks = _fallbacks(estimate, uncertainty, row_prior, _prior(cols, units, 1.0))
+        return Parts(
+            self.training.col_counts, estimate, fallbacks[0], row_prior, uncertainty, fallbacks[1]
+        )
+
+    def _units(self, rank: int) -> Floats:
+        """What turns a working (offset, factors) into the estimate's."""
+        return np.append(self.problem.unit, np.full(rank, self.problem.unit**0.5))
+
+    def _to_beliefs(self, estimate: Estimate, uncertainty: Uncertainty) -> tuple[Beliefs, Beliefs]:
+        origin, dtype = self.problem.origin, self.problem.dtype
+        rank = min(estimate.row_factors.shape[1], self.choice.rank)
+        units = self._units(rank)
+        col_levels = estimate.mean - origin.mean + estimate.col_offsets - origin.col_offsets
+        rescaled = (estimate.col_scales / origin.col_scales)[:, None] * estimate.col_factors
+
+        def beliefs(offsets: Floats, factors: Floats, variances: Floats, noise: Floats) -> Beliefs:
+            means = np.column_stack([offsets, factors[:, :rank]]) / units
+            return Beliefs(
+                means.astype(dtype), (variances[:, : rank + 1] / units**2).astype(dtype), 1 / noise
+            )
+
+        row_noise = uncertainty.row_noise / self.problem.unit**2
+        return self.problem.oriented(
+            beliefs(
+                estimate.row_offsets, estimate.row_factors, uncertainty.row_variances, row_noise
+            ),
+            beliefs(
+                col_levels / origin.col_scales,
+                rescaled,
+                uncertainty.col_variances,
+                uncertainty.col_noise,
+            ),
+        )
+
+
+def _prior(side: Population, units: Floats, noise: float) -> RowPrior:
+    by_count, by_col = side.features.unfolded(side.coefficients * units)
+    covariance = np.diag(side.prior_variance * units**2)
+    return RowPrior(np.array(side.features.count_range), by_count, by_col, covariance, noise)
+
+
+def _fallbacks(
+    estimate: Estimate, uncertainty: Uncertainty, row_prior: RowPrior, col_prior: RowPrior
+) -> tuple[Fallback, Fallback]:
+    """Values and deviations beside a row and a col that are known by their priors alone."""
+    row, col = (prior.mean(np.empty(0, int)) for prior in (row_prior, col_prior))
+    scale = np.median(estimate.col_scales)
+
+    def extended(array: Floats, last: Floats | float) -> Floats:
+        return np.concatenate([array, np.array([last], array.dtype)])
+
+    estimate = replace(
+        estimate,
+        row_offsets=extended(estimate.row_offsets, row[0]),
+        col_offsets=extended(estimate.col_offsets, scale * col[0]),
+        col_scales=extended(estimate.col_scales, scale),
+        row_factors=extended(estimate.row_factors, row[1:]),
+        col_factors=extended(estimate.col_factors, col[1:]),
+    )
+    terms = Uncertainty(
+        extended(uncertainty.row_variances, np.diag(row_prior.covariance)),
+        extended(uncertainty.col_variances, np.diag(col_prior.covariance)),
+        extended(uncertainty.row_noise, row_prior.noise),
+        extended(uncertainty.col_noise, col_prior.noise),
+    ).terms(estimate)
+    rows, cols = (np.arange(len(side), dtype=np.int32) for side in estimate.terms[:2])
+    pairs = (rows, np.full_like(rows, cols[-1])), (np.full_like(cols, rows[-1]), cols)
+    return (
+        Fallback(*(estimate.at(*pair) for pair in pairs)),
+        Fallback(*(deviations(*pair, terms) for pair in pairs)),
+    )

@@ -1,0 +1,1 @@
+"""`adaptive-bayes`: the same sweeps, with thresholds from variational Bayes."""

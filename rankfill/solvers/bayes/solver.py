@@ -1,0 +1,163 @@
+"""The iteration of `adaptive-bayes`.
+
+Cell (i, j) is a_i0 + b_j0 + a_i . b_j plus noise, with a Gaussian posterior for each a_i and b_j.
+Each component's prior variance is re-estimated in every sweep, and acts as its threshold.
+Components that the data does not need collapse, which finds the rank.
+"""
+
+import numpy as np
+
+from rankfill.arrays import Floats
+from rankfill.estimate import Estimate
+from rankfill.solvers.bayes.pattern import damping, pattern_features
+from rankfill.solvers.bayes.population import Population
+from rankfill.solvers.kernels.posterior import Beliefs
+from rankfill.solvers.kernels.products import residuals, row_squares
+from rankfill.solvers.linalg import squared_norm
+from rankfill.solvers.loop import Step
+from rankfill.solvers.problem import Problem
+from rankfill.solvers.spectrum import scaled_triples
+
+# With the offset and the target, 30 factors fill whole vectors.
+FIRST_RANK = 30
+# The share of the unexplained variance that new components are first credited with.
+_STARTING_SHARE = 0.5
+# A component has collapsed when it explains less than this share of the noise variance.
+_COLLAPSED = 1e-4
+# It is collapsing when a sweep leaves less than this share of it.
+_COLLAPSING = 0.5
+# More components are tried while the entries settle this much of even the weakest.
+_WELL_SETTLED = 0.5
+_SWEEPS_BEFORE_GROWTH = 3
+
+
+class BayesSolver:
+    def __init__(
+        self,
+        problem: Problem,
+        rank_cap: int,
+        centred: bool,
+        start: tuple[Beliefs, Beliefs],
+    ) -> None:
+        """Start from beliefs in the problem's working terms. With no factors, some are found."""
+        self.problem, self.rank_cap = problem, rank_cap
+        by_row, by_col = (side.entries for side in problem.sides)
+        features = pattern_features(by_row, by_col)
+        self.rows, self.cols = (
+            Population(side_features, entries.row_counts().astype(float), beliefs, centred)
+            for side_features, entries, beliefs in zip(
+                features, (by_row, by_col), start, strict=True
+            )
+        )
+        self._noise = 1 / (self.rows.typical_weight * self.cols.typical_weight)
+        self._may_grow, self._sweeps_at_rank = True, 0
+        if self.rank:
+            self.rows.recall_prior()
+            self.cols.recall_prior()
+        else:
+            self._grow(FIRST_RANK)
+        self._strengths = self.rows.strengths() * self.cols.strengths()
+
+    @property
+    def rank(self) -> int:
+        return int(self.rows.means.shape[1]) - 1
+
+    def step(self, tolerance: float) -> Step:
+        self.problem.ensure_precision(tolerance, self._noise)
+        if self._wants_more() and self._sweeps_at_rank >= _SWEEPS_BEFORE_GROWTH:
+            self._grow(self.rank + 2)
+        by_row, by_col = self.problem.sides
+        before = self._product()
+        self.rows.update(by_row.entries, self.cols)
+        self._noise = self.cols.update(by_col.entries, self.rows)
+        change = _change(before, self._product())
+        self._sweeps_at_rank += 1
+        self._rotate()
+        collapsing = self._prune()
+        spreads = np.sqrt(self.rows.prior_variance * self.cols.prior_variance)[1:]
+        return Step(
+            change,
+            misfit=self._noise,
+            singular_values=self.singular_values(),
+            thresholds=self._noise / spreads,
+            settled=not collapsing and not self._wants_more(),
+        )
+
+    def estimate(self) -> Estimate:
+        rows, cols = self.rows.means, self.cols.means
+        return self.problem.to_estimate(rows[:, 1:], cols[:, 1:], (rows[:, 0], cols[:, 0]))
+
+    def singular_values(self) -> Floats:
+        left, right = (side.means[:, 1:].astype(np.float64) for side in (self.rows, self.cols))
+        squares = np.linalg.eigvals((left.T @ left) @ (right.T @ right)).real
+        return np.sqrt(np.sort(np.maximum(squares, 0))[::-1])
+
+    def _product(self) -> tuple[Floats, Floats]:
+        """The estimate, offsets included, as `left @ right.T`."""
+        rows, cols = self.rows.means, self.cols.means
+        left = np.column_stack([rows, np.ones_like(rows[:, 0])])
+        return left, np.column_stack([np.ones_like(cols[:, 0]), cols[:, 1:], cols[:, 0]])
+
+    def _rotate(self) -> None:
+        """Make the factors uncorrelated on both sides, as the priors assume. No cell changes."""
+        left, right = (_root(side.second_moments()) for side in (self.rows, self.cols))
+        u, values, vt = np.linalg.svd(left.T @ right)
+        kept = values > 1e-14 * values.max(initial=0)
+        self.rows.mix(right @ vt.T[:, kept] / np.sqrt(values[kept]))
+        self.cols.mix(left @ u[:, kept] / np.sqrt(values[kept]))
+
+    def _prune(self) -> bool:
+        """Drop the components that have collapsed, and tell whether another is about to."""
+        strengths = self.rows.strengths() * self.cols.strengths()
+        alive = strengths > _COLLAPSED * self._noise
+        shared = min(len(strengths), len(self._strengths))
+        fading = strengths[:shared] < _COLLAPSING * self._strengths[:shared]
+        self._strengths = strengths[alive]
+        if not alive.all():
+            self._may_grow = False
+            self.rows.keep(alive)
+            self.cols.keep(alive)
+        return bool(np.any(fading & alive[:shared]))
+
+    def _wants_more(self) -> bool:
+        if not (self._may_grow and 0 < self.rank < self.rank_cap):
+            return False
+        return min(side.evidence().min() for side in (self.rows, self.cols)) > _WELL_SETTLED
+
+    def _grow(self, count: int) -> None:
+        """Add the leading directions of the residual, with busy rows and cols toned down."""
+        count, (left, right) = min(count, self.rank_cap - self.rank), self._product()
+        by_row, by_col = self.problem.sides
+        rest = residuals(by_row.entries, left, right), residuals(by_col.entries, right, left)
+        unexplained = float(row_squares(rest[0]).mean() * len(left) / len(rest[0]))
+        if not self.rank:
+            self._noise = max(unexplained * (1 - _STARTING_SHARE), 1e-12)
+            self.rows.weights, self.rows.typical_weight = (
+                self.rows.weights / self._noise,
+                1 / self._noise,
+            )
+        self._sweeps_at_rank = 0
+        if count < 1 or unexplained < 1e-20:
+            self._may_grow = False
+            return
+        scales = damping(self.rows.counts), damping(self.cols.counts)
+        u, values, v = scaled_triples(*rest, scales, count + 2, steps=2)
+        values = values[:count]
+        variances = np.sqrt(_STARTING_SHARE * unexplained / (values @ values)) * values
+        self.rows.add(u[:, :count] * np.sqrt(len(u) * variances))
+        self.cols.add(v[:, :count] * np.sqrt(len(v) * variances))
+
+
+def _root(moments: Floats) -> Floats:
+    """L with L L' = moments, which may be singular."""
+    values, vectors = np.linalg.eigh(moments)
+    return np.asarray(vectors * np.sqrt(np.maximum(values, 0)))
+
+
+def _change(before: tuple[Floats, Floats], after: tuple[Floats, Floats]) -> float:
+    """||Z' - Z||^2 / ||Z||^2, from differences of the factors so that nothing large cancels."""
+    left = np.hstack([after[0] - before[0], before[0]])
+    right = np.hstack([after[1], after[1] - before[1]])
+    # An estimate that has shrunk to nothing is measured against the data instead.
+    size = max(squared_norm(*before), 1e-2 * len(left) * len(right))
+    return max(squared_norm(left, right), 0.0) / size

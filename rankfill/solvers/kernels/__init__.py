@@ -1,0 +1,1 @@
+"""The compiled inner loops. They take arrays and scalars; Python decides when to stop."""

@@ -1,0 +1,129 @@
+"""The parts of a row's least-squares problem, which every method's sweep is built from.
+
+A row with features F (one line for each entry) and targets t is summed into the Gram matrix of
+[F, t]. Its Cholesky factor holds the solution and, in its last pivot, the residual. Systems are
+factored in batches, one in each vector lane: `systems[i, j, lane]`, lower triangle only.
+"""
+
+import numpy as np
+
+from rankfill.arrays import Floats, Ints
+from rankfill.compiled import inner, kernel
+from rankfill.solvers.kernels.simd import (
+    PAD,
+    aligned_zeros,
+    filled,
+    lanes,
+    load,
+    maximum,
+    prefetch,
+    spread,
+    sqrt,
+    store,
+)
+
+# Entries are gathered this many at a time, so that they stay in the first-level cache.
+CHUNK = 96
+_LOOK_AHEAD = 16
+
+
+@kernel
+def workspace(table: Floats, size: int) -> tuple[Floats, Floats, Floats, Floats]:
+    """Room for a chunk of entries, one Gram matrix, a batch of systems and its solutions."""
+    width, batch = table.shape[1], lanes(table)
+    systems = np.zeros((size + 1, size + 1, batch), table.dtype)
+    solutions = np.zeros((size, batch), table.dtype)
+    return (
+        aligned_zeros(CHUNK, width, table),
+        aligned_zeros(width, width, table),
+        systems,
+        solutions,
+    )
+
+
+@inner
+def gather(chunk: Floats, table: Floats, cols: Ints, first: int, count: int) -> None:
+    """Copy the table's lines for `count` entries into the chunk."""
+    last = len(cols) - 1
+    for line in range(count):
+        col, coming = cols[first + line], cols[min(first + line + _LOOK_AHEAD, last)]
+        for lane in range(0, table.shape[1], lanes(table)):
+            prefetch(table, (coming, lane))
+            store(chunk, (line, lane), load(table, (col, lane)))
+
+
+@inner
+def add_gram(gram: Floats, chunk: Floats, count: int) -> None:
+    """gram += chunk' chunk, on and below the diagonal, in tiles that fit the registers."""
+    for top in range(0, len(gram), PAD):
+        for left in range(0, top + PAD, lanes(gram)):
+            g0 = g1 = g2 = g3 = g4 = g5 = g6 = g7 = filled(gram, 0)
+            for line in range(count):
+                across = load(chunk, (line, left))
+                g0 += spread(chunk, (line, top)) * across
+                g1 += spread(chunk, (line, top + 1)) * across
+                g2 += spread(chunk, (line, top + 2)) * across
+                g3 += spread(chunk, (line, top + 3)) * across
+                g4 += spread(chunk, (line, top + 4)) * across
+                g5 += spread(chunk, (line, top + 5)) * across
+                g6 += spread(chunk, (line, top + 6)) * across
+                g7 += spread(chunk, (line, top + 7)) * across
+            for down, total in enumerate((g0, g1, g2, g3, g4, g5, g6, g7)):
+                store(gram, (top + down, left), load(gram, (top + down, left)) + total)
+
+
+@inner
+def move_to_batch(gram: Floats, systems: Floats, lane: int) -> None:
+    """Make the Gram matrix one system of the batch, and clear it for the next row."""
+    for i in range(len(systems)):
+        for j in range(i + 1):
+            systems[i, j, lane] = gram[i, j]
+        for j in range(0, gram.shape[1], lanes(gram)):
+            store(gram, (i, j), filled(gram, 0))
+
+
+@inner
+def solve_batch(systems: Floats, solutions: Floats) -> None:
+    """Factor the systems in place as L L', and solve them.
+
+    The diagonal is left as 1 / L_ii, and the last pivot as the minimum of the objective.
+    """
+    size = len(solutions)
+    rounding = filled(systems, 8 * np.finfo(systems.dtype).eps)
+    tiny = filled(systems, np.finfo(systems.dtype).tiny ** 0.5)
+    for j in range(size + 1):
+        pivot = diagonal = load(systems, (j, j, 0))
+        for k in range(j):
+            pivot -= load(systems, (j, k, 0)) * load(systems, (j, k, 0))
+        if j == size:
+            store(systems, (j, j, 0), maximum(pivot, filled(systems, 0)))
+            break
+        # A pivot lost in rounding marks a direction that the row does not determine.
+        scale = filled(systems, 1) / sqrt(maximum(pivot, diagonal * rounding + tiny))
+        store(systems, (j, j, 0), scale)
+        for i in range(j + 1, size + 1):
+            total = load(systems, (i, j, 0))
+            for k in range(j):
+                total -= load(systems, (i, k, 0)) * load(systems, (j, k, 0))
+            store(systems, (i, j, 0), total * scale)
+    for i in range(size - 1, -1, -1):
+        total = load(systems, (size, i, 0))
+        for k in range(i + 1, size):
+            total -= load(systems, (k, i, 0)) * load(solutions, (k, 0))
+        store(solutions, (i, 0), total * load(systems, (i, i, 0)))
+
+
+@inner
+def inverse_diagonal(systems: Floats, diagonal: Floats) -> None:
+    """The diagonal of each factored system's inverse. The upper triangle is scratch space."""
+    size = len(diagonal)
+    for j in range(size):
+        squares = load(systems, (j, j, 0)) * load(systems, (j, j, 0))
+        for i in range(j + 1, size):
+            total = filled(systems, 0)
+            for k in range(j, i):
+                total -= load(systems, (i, k, 0)) * load(systems, (j, k, 0))
+            total = total * load(systems, (i, i, 0))
+            store(systems, (j, i, 0), total)
+            squares += total * total
+        store(diagonal, (j, 0), squares)

@@ -1,0 +1,126 @@
+"""A Gaussian posterior for each row: the half-sweep of `adaptive-bayes`.
+
+It is the ridge regression of the other methods, with the cols' uncertainty added to the diagonal,
+entries weighted by their noise, and the penalty centred on each row's own prior mean.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rankfill.arrays import Floats, Ints
+from rankfill.compiled import inner, kernel, over_rows
+from rankfill.entries import Entries
+from rankfill.solvers.kernels.least_squares import (
+    CHUNK,
+    add_gram,
+    gather,
+    inverse_diagonal,
+    move_to_batch,
+    solve_batch,
+    workspace,
+)
+from rankfill.solvers.kernels.simd import aligned_zeros, filled, lanes, load, store
+
+
+class Beliefs(NamedTuple):
+    """One line for each row (or col). Position 0 is the offset and the rest are the factors."""
+
+    means: Floats
+    variances: Floats
+    weights: Floats
+    """An entry's noise has the precision `weights[i]` times the other side's `weights[j]`."""
+
+
+def posterior_rows(
+    entries: Entries, other: Beliefs, prior: Beliefs
+) -> tuple[Floats, Floats, Floats]:
+    """Each row's posterior means and variances, and its expected squared residual.
+
+    All rows share the one line of `prior.variances`.
+    The residual is weighted by the other side's weights, but not by the row's own.
+    """
+    size = other.means.shape[1]
+    table, doubts = (aligned_zeros(len(other.means), size + 1, other.means) for _ in range(2))
+    _tabulate(*other, table, doubts)
+    out = np.empty_like(prior.means), np.empty_like(prior.means), np.empty(len(prior.means))
+    arrays = (*entries.arrays(), table, doubts, *prior, *out)
+    over_rows(_posteriors, entries.starts, *arrays, entry_cost=size**2, row_cost=size**3)
+    return out
+
+
+@kernel
+def _tabulate(
+    means: Floats, variances: Floats, weights: Floats, table: Floats, doubts: Floats
+) -> None:
+    """A col's line is (1, factors, -offset), weighted. Adding the value makes the last the target."""
+    size = means.shape[1]
+    for col, weight in enumerate(weights):
+        root = np.sqrt(weight)
+        for k in range(1, size):
+            table[col, k], doubts[col, k] = root * means[col, k], weight * variances[col, k]
+        table[col, 0] = root
+        table[col, size], doubts[col, size] = -root * means[col, 0], weight * variances[col, 0]
+
+
+@kernel
+def _posteriors(
+    first: int,
+    stop: int,
+    starts: Ints,
+    cols: Ints,
+    values: Floats,
+    table: Floats,
+    doubts: Floats,
+    prior_means: Floats,
+    prior_variances: Floats,
+    weights: Floats,
+    means: Floats,
+    variances: Floats,
+    losses: Floats,
+) -> None:
+    size = means.shape[1]
+    chunk, gram, systems, solutions = workspace(table, size)
+    inverse, doubt = np.empty_like(solutions), np.zeros(table.shape[1], table.dtype)
+    ridges = np.empty_like(solutions)
+    for head in range(first, stop, lanes(table)):
+        batch = min(lanes(table), stop - head)
+        for lane in range(batch):
+            row = head + lane
+            doubt.fill(0)
+            for entry in range(starts[row], starts[row + 1], CHUNK):
+                count = min(CHUNK, starts[row + 1] - entry)
+                gather(chunk, table, cols, entry, count)
+                for line in range(count):
+                    chunk[line, size] += chunk[line, 0] * values[entry + line]
+                add_gram(gram, chunk, count)
+                _add_lines(doubt, doubts, cols, entry, count)
+            gram[size, size] += doubt[size]
+            for k in range(size):
+                ridges[k, lane] = ridge = 1 / (weights[row] * prior_variances[0, k])
+                gram[k, k] += doubt[k] + ridge
+                gram[size, k] += ridge * prior_means[row, k]
+                gram[size, size] += ridge * prior_means[row, k] ** 2
+            move_to_batch(gram, systems, lane)
+        solve_batch(systems, solutions)
+        inverse_diagonal(systems, inverse)
+        for lane in range(batch):
+            row = head + lane
+            loss, freedom = np.float64(systems[size, size, lane]), 0.0
+            for k in range(size):
+                means[row, k], variances[row, k] = (
+                    solutions[k, lane],
+                    inverse[k, lane] / weights[row],
+                )
+                loss -= ridges[k, lane] * (means[row, k] - prior_means[row, k]) ** 2
+                freedom += 1 - ridges[k, lane] * inverse[k, lane]
+            losses[row] = max(loss, 0) + max(freedom, 0) / weights[row]
+
+
+@inner
+def _add_lines(total: Floats, table: Floats, cols: Ints, first: int, count: int) -> None:
+    for lane in range(0, len(total), lanes(total)):
+        partial = filled(total, 0)
+        for entry in range(np.uint64(first), np.uint64(first + count)):
+            partial += load(table, (cols[entry], lane))
+        store(total, (lane,), load(total, (lane,)) + partial)
