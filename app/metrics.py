@@ -1,5 +1,6 @@
 """Prometheus metrics. Labels come from fixed sets, never from what a request says."""
 
+import math
 from collections.abc import Iterator
 from http import HTTPMethod
 
@@ -17,7 +18,6 @@ from prometheus_client.core import (
     Metric,
 )
 from prometheus_client.registry import Collector
-from prometheus_client.utils import floatToGoString
 
 from app.context import Context
 from rankfill.errors import Unavailable
@@ -85,10 +85,14 @@ class _ServiceMetrics(Collector):
         )
         for name, outcome in outcomes.items():
             jobs.add_metric([name], outcome.count)
-            buckets = [(floatToGoString(bound), count) for bound, count in outcome.buckets]
+            buckets = [(_bound(upper), count) for upper, count in outcome.buckets]
             durations.add_metric([name], buckets, outcome.seconds)
         yield from (jobs, durations)
 
 
 def _ready(ready: bool) -> Metric:
     return GaugeMetricFamily("rankfill_ready", "1 if Redis and the store answer.", int(ready))
+
+
+def _bound(upper: float) -> str:
+    return "+Inf" if math.isinf(upper) else str(float(upper))
