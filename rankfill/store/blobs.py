@@ -15,10 +15,11 @@ class Blobs(Protocol):
 
     def write(self, key: str, content: bytes) -> None: ...
 
-    def update(self, key: str, change: Change) -> None:
+    def update(self, key: str, change: Change, *, urgent: bool = False) -> None:
         """Replace the content by `change(content)` with no other update in between.
 
         `change` may be called more than once. If it gives None, nothing is written.
+        An `urgent` update may use room that is kept in reserve for a full disk.
         """
 
     def move_in(self, key: str, file: Path) -> None:

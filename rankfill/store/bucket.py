@@ -72,7 +72,7 @@ class Bucket:
                 code="store_unavailable",
             )
 
-    def update(self, key: str, change: Change) -> None:
+    def update(self, key: str, change: Change, *, urgent: bool = False) -> None:
         while True:
             before, if_unchanged = self._read(key)
             content = change(before)

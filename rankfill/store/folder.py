@@ -11,7 +11,8 @@ from rankfill.errors import StorageFull
 from rankfill.store.blobs import Change
 from rankfill.store.disk import Scratch, disk_errors, flocked, sync
 
-_RESERVE_BYTES = 256 * 1024
+_RESERVE_FILES = 8
+_RESERVE_FILE_BYTES = 32 * 1024
 
 
 class Folder:
@@ -20,8 +21,7 @@ class Folder:
         self._scratch = scratch
         self._update_lock = root / "run" / "update.lock"
         self._store_lock = root / "run" / "store.lock"
-        # Given up when the disk is full, so that a job can still be recorded as failed.
-        self._reserve = root / "run" / "reserve"
+        self._reserve = [f"run/reserve-{number}" for number in range(_RESERVE_FILES)]
         with disk_errors():
             (root / "run").mkdir(exist_ok=True)
             self._update_lock.touch()
@@ -37,7 +37,7 @@ class Folder:
             (folder / "blob").write_bytes(content)
             self.move_in(key, folder / "blob")
 
-    def update(self, key: str, change: Change) -> None:
+    def update(self, key: str, change: Change, *, urgent: bool = False) -> None:
         with disk_errors(), flocked(self._update_lock):
             content = change(self.read(key))
             if content is None:
@@ -45,8 +45,8 @@ class Folder:
             try:
                 self.write(key, content)
             except StorageFull:
-                self._reserve.unlink(missing_ok=True)
-                self.write(key, content)
+                if not (urgent and self._write_from_reserve(key, content)):
+                    raise
 
     def move_in(self, key: str, file: Path) -> None:
         path = self._root / key
@@ -87,6 +87,17 @@ class Folder:
             yield
 
     def tidy(self) -> None:
-        if not self._reserve.exists():
-            with suppress(StorageFull):
-                self.write("run/reserve", os.urandom(_RESERVE_BYTES))
+        with suppress(StorageFull):
+            for spare in self._reserve:
+                self.update(spare, lambda held: None if held else os.urandom(_RESERVE_FILE_BYTES))
+
+    def _write_from_reserve(self, key: str, content: bytes) -> bool:
+        """Overwrite a file's blocks: were they freed first, whatever filled the disk could win."""
+        for spare in (self._root / name for name in self._reserve):
+            if spare.exists():
+                with spare.open("r+b") as file:
+                    file.write(content)
+                    file.truncate()
+                self.move_in(key, spare)
+                return True
+        return False

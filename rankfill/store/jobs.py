@@ -1,7 +1,7 @@
 """Jobs, as callers see them: submit, read, wait for and cancel."""
 
 import asyncio
-from collections.abc import AsyncIterator, Callable, Iterator
+from collections.abc import AsyncGenerator, Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache, partial
 from itertools import takewhile
@@ -82,7 +82,7 @@ class Jobs:
                     return job
                 await _until_set(changed, min(_POLL_SECONDS, deadline - clock()))
 
-    async def follow(self, job_id: str, after: int = 0) -> AsyncIterator[Iteration | Job]:
+    async def follow(self, job_id: str, after: int = 0) -> AsyncGenerator[Iteration | Job, None]:
         """Each iteration past `after`, and the job at each new phase, until it is final."""
         phase = None
         with self._watching(job_id) as changed:

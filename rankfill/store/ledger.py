@@ -121,11 +121,15 @@ class Ledger:
         self._change(job.id, lambda job: _ended(job, "succeeded"))
 
     def fail(self, attempt: JobRecord, error: JobError) -> None:
-        self._during(attempt, lambda job: _ended(job, "failed", error=error))
+        self._during(attempt, lambda job: _ended(job, "failed", error=error), urgent=True)
 
     def cancel(self, job_id: str) -> None:
         """Its worker, if it has one, notices at its next report."""
-        if self._change(job_id, lambda job: None if job.result else _ended(job, "cancelled")):
+
+        def cancelled(job: JobRecord) -> JobRecord | None:
+            return None if job.result else _ended(job, "cancelled")
+
+        if self._change(job_id, cancelled, urgent=True):
             self._queue.withdraw(job_id)
 
     def hand_back(self, attempt: JobRecord, cause: str) -> None:
@@ -153,14 +157,16 @@ class Ledger:
             return _belongs_to(attempt, self.shelf.get(attempt.id))
         return False
 
-    def _during(self, attempt: JobRecord, change: Change) -> JobRecord | None:
+    def _during(self, attempt: JobRecord, change: Change, urgent: bool = False) -> JobRecord | None:
         return self._change(
-            attempt.id, lambda job: change(job) if _belongs_to(attempt, job) else None
+            attempt.id, lambda job: change(job) if _belongs_to(attempt, job) else None, urgent
         )
 
-    def _change(self, job_id: str, change: Change) -> JobRecord | None:
+    def _change(self, job_id: str, change: Change, urgent: bool = False) -> JobRecord | None:
         try:
-            job = self.shelf.update(job_id, lambda job: None if job.is_final else change(job))
+            job = self.shelf.update(
+                job_id, lambda job: None if job.is_final else change(job), urgent=urgent
+            )
         except NotFound:
             return None
         if job is None:

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from time import monotonic
 from weakref import WeakValueDictionary
 
+import numpy as np
+
 from rankfill.errors import NotFound, Unavailable, Unreadable
 from rankfill.model import Model
 from rankfill.schemas.reading import ReadAs
@@ -112,9 +114,7 @@ class Models:
                     continue
                 self._aliases.resolve(ref)
                 raise
-            # Index the ids here, so that the first lookup does not do so on the event loop.
-            served.model.dataset.row_ids.position("")
-            served.model.dataset.col_ids.position("")
+            _warm_up(served.model)
             return served
 
     def _forget(self, ref: str) -> None:
@@ -132,3 +132,10 @@ class Models:
         kept = self._meanings.items()
         self._meanings = {ref: meaning for ref, meaning in kept if meaning[0].id != model_id}
         return served.size
+
+
+def _warm_up(model: Model) -> None:
+    """Ask once here, so that indexing ids and loading kernels does not fall to the event loop."""
+    dataset, entries = model.dataset, model.dataset.entries
+    first_seen_row = int(np.searchsorted(entries.starts, 0, "right")) - 1
+    model.predict(dataset.row_ids[first_seen_row], dataset.col_ids[entries.cols[0]])

@@ -34,7 +34,9 @@ class Shelf(Generic[Record]):
     def put(self, name: str, record: Record) -> None:
         self._blobs.write(self._key(name), encode(record))
 
-    def update(self, name: str, change: Callable[[Record], Record | None]) -> Record | None:
+    def update(
+        self, name: str, change: Callable[[Record], Record | None], *, urgent: bool = False
+    ) -> Record | None:
         """Atomically replace a record by what `change` makes of it, unless that is None."""
         changed = None
 
@@ -43,7 +45,7 @@ class Shelf(Generic[Record]):
             changed = change(self._decode(name, content))
             return None if changed is None else encode(changed)
 
-        self._blobs.update(self._key(name), change_content)
+        self._blobs.update(self._key(name), change_content, urgent=urgent)
         return changed
 
     def delete(self, name: str) -> None:
