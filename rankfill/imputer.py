@@ -73,9 +73,10 @@ class Imputer(*_BASES):  # type: ignore[misc]
         row_ids, col_ids = map(Ids.counting, values.shape)
         self.model_ = fit(Dataset(row_ids, col_ids, entries), params)
         self.n_features_in_ = values.shape[1]
-        vars(self).pop("feature_names_in_", None)
         if names := _column_names(X):
             self.feature_names_in_ = np.array(names, object)
+        elif hasattr(self, "feature_names_in_"):
+            del self.feature_names_in_
         return self
 
     def transform(self, X: Any) -> Floats:

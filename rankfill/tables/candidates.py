@@ -11,6 +11,7 @@ ENOUGH_ROWS = 8
 
 # A table with more columns than this is long only if its header or an option says so.
 _WIDEST_UNNAMED_LONG = 6
+_RATING_LEVELS = 11
 _TERSE_ID_NAMES = {("i", "j"), ("u", "i"), ("r", "c"), ("src", "dst"), ("source", "target")}
 
 
@@ -46,9 +47,9 @@ class Candidates:
             if part not in self.parts and self.extra:
                 self.parts[part] = self.extra.pop(0)
 
-    def _time_columns(self, free: list[Column]) -> list[Column]:
+    def _time_columns(self, free: list[Column]) -> set[Column]:
         """The timestamps. Bare numbers count only where the table is complete without them."""
-        times = [column for column in free if column.role == "time" or column.holds_dates]
+        times = {column for column in free if column.role == "time" or column.holds_dates}
         others = [column for column in free if column not in times]
         epochs = [column for column in others if column.holds_epochs]
         if not epochs or not 3 < len(others) + len(self.named) <= _WIDEST_UNNAMED_LONG:
@@ -57,14 +58,14 @@ class Candidates:
         others.remove(last)
         values = [c for c in others[self._unnamed_ids :] if c.is_numeric and c not in epochs]
         if (values or "value" in self.named) and (last.position >= 2 or last.name is None):
-            times.append(last)
+            times.add(last)
         return times
 
     def date_as_id(self) -> Column | None:
         """In `date,sensor,reading` the date is no timestamp to ignore: it is one of the ids."""
         if len(self.times) != 1 or self.width != 2:
             return None
-        date = self.times[0]
+        [date] = self.times
         other, value = sorted([*self.named.values(), *self.spare], key=lambda c: c.position)
         if date.is_named_timestamp or date.holds_epochs or value.position < date.position:
             return None
@@ -88,9 +89,7 @@ def _rank_among_namesakes(column: Column) -> tuple[bool, bool, bool]:
 
 def is_long(table: Table, found: Candidates, ledger: Ledger) -> bool:
     if "row" in found.named and "col" in found.named:
-        rivals = sum(column.is_numeric for column in found.extra)
-        plausible = found.named["col"].could_be_ids and ("value" in found.named or rivals < 3)
-        return not rivals or plausible
+        return _names_are_borne_out(found)
     if len(found.parts) < 3:
         # `user,rating` lacks a column of a long table. `name,height` is a narrow wide one.
         date = found.date_as_id()
@@ -109,6 +108,23 @@ def is_long(table: Table, found: Candidates, ledger: Ledger) -> bool:
             f"If that is wrong, set `layout` to {other}."
         )
     return long
+
+
+def _names_are_borne_out(found: Candidates) -> bool:
+    """Among many numeric columns, one called `game` or `score` may be just another of them."""
+    row, col = found.named["row"], found.named["col"]
+    rivals = sum(column.is_numeric for column in found.extra)
+    if not rivals or col.is_text:
+        return True
+    if "value" not in found.named:
+        return col.could_be_ids and rivals < 3
+    plain = _is_plainly_value(found.named["value"])
+    return col.could_be_ids and (plain or rivals < 2 or row.repeats)
+
+
+def _is_plainly_value(column: Column) -> bool:
+    """`rating` is a long table's value. `weight` or `count` may be any measurement."""
+    return (column.name or "").lower().endswith(("rating", "value"))
 
 
 def _has_wide_form(table: Table, found: Candidates) -> bool:
@@ -146,13 +162,27 @@ def _judge_three(table: Table, found: Candidates) -> tuple[bool, bool]:
         alike = value.could_be_ids and max(tops) <= 2 * min(tops)
         if 10 * _distinct_pairs(row, col) < 7 * rows and (alike or not value.could_be_ids):
             return not alike, False
+    if not found.named.keys() - {"value"} and _are_measurements(row, col, value):
+        return False, False
     if not table.header:
         return True, row.is_text or row.repeats or col.repeats
     if row.repeats or col.distinct <= rows // 20 or names_ids(names[1]):
         return True, _is_keyed(row, col) or bool(found.named)
     # Each row id occurs once, which a long table of any use does not have.
-    unlabelled = not names_ids(row.name or "") and row.is_numeric and rows < 3
-    return "value" in found.named or unlabelled, False
+    own_ids = row.is_text or names_ids(names[0])
+    hinted = len(found.named) == 2 or _is_plainly_value(value)
+    return hinted or (not own_ids and ("value" in found.named or rows < 3)), False
+
+
+def _are_measurements(row: Column, col: Column, value: Column) -> bool:
+    """Whole numbers of one magnitude in no order, as in `age,height,weight`."""
+    if not row.is_numeric or _is_plainly_value(value) or names_ids(col.name or ""):
+        return False
+    if value.distinct <= _RATING_LEVELS or not value.could_be_ids or _never_meet(row, col):
+        return False
+    tops = [max(column.wholes, default=0) for column in (row, col, value)]
+    ordered = any(column.wholes == sorted(column.wholes) for column in (row, col))
+    return not ordered and max(tops) <= (1.3 if row.name is None else 5) * min(tops)
 
 
 def _judge_more(table: Table, found: Candidates) -> tuple[bool, bool]:
@@ -170,16 +200,20 @@ def _judge_more(table: Table, found: Candidates) -> tuple[bool, bool]:
         return True, True
     if not keyed or _distinct_pairs(row, col) < rows:
         return False, True
-    # Two columns of measurements with this few values would have met in the same pair by now.
-    never_meet = rows**2 > 8 * row.distinct * col.distinct
     ids_exceed_scale = max(row.wholes + col.wholes, default=0) > 2 * max(value.wholes, default=5)
-    rating_scale = value.distinct <= 11 < rows and col.repeats and ids_exceed_scale
-    long = row.is_text or col.is_text or never_meet or rating_scale
+    rating_scale = value.distinct <= _RATING_LEVELS < rows and col.repeats and ids_exceed_scale
+    long = row.is_text or col.is_text or _never_meet(row, col) or rating_scale
     return long, long or not col.repeats
 
 
 def _distinct_pairs(row: Column, col: Column) -> int:
     return len(set(zip(row.cells, col.cells, strict=True)))
+
+
+def _never_meet(row: Column, col: Column) -> bool:
+    """Whether no pair recurs, though measurements with so few values would have met by now."""
+    rows = len(row.cells)
+    return _distinct_pairs(row, col) == rows and rows**2 > 8 * row.distinct * col.distinct
 
 
 def _is_keyed(row: Column, col: Column) -> bool:

@@ -72,8 +72,11 @@ class Column:
         if self.is_text:
             return True
         fractions = sum(is_number(cell) and not _is_count(cell) for cell in self.present)
-        gaps = self.cells.count("")
-        return 20 * fractions <= len(self.cells) and 5 * gaps <= len(self.cells)
+        size, gaps = len(self.cells), len(self.cells) - len(self.present)
+        lone_gap = gaps == 1 and (size >= 5 or all(self.cells))
+        return (not self.present and all(self.cells)) or (
+            20 * fractions <= size and (lone_gap or 50 * gaps <= size)
+        )
 
     @property
     def counts_up(self) -> bool:

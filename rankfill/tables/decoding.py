@@ -11,7 +11,7 @@ import numpy as np
 from rankfill.schemas.reading import MIB
 from rankfill.tables.ledger import Ledger, quoted
 
-CHUNK_BYTES = 4 * MIB
+CHUNK_BYTES = 2 * MIB
 
 # UTF-32's mark begins with UTF-16's, so it comes first.
 _MARKS = {

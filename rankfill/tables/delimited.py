@@ -41,6 +41,6 @@ def _head(blocks: Iterator[Block]) -> Block:
     data = b""
     for block in blocks:
         data += block.data
-        if data.count(b"\n") >= _HEAD_LINES or len(data) >= 4 * CHUNK_BYTES:
+        if data.count(b"\n") >= _HEAD_LINES or len(data) >= 8 * CHUNK_BYTES:
             break
     return Block(1, data)

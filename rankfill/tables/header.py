@@ -174,7 +174,7 @@ def _is_row_with_bad_value(cells: list[str], below: list[list[str]], body: _Body
     for position, cell in enumerate(cells):
         column = {row[position] for row in below if position < len(row)}
         if position in body.numeric:
-            if cell.lower() in _SPELLED_NUMBERS or re.fullmatch(r"\W*\d[\d.,/]*\s*\D*", cell):
+            if cell.lower() in _SPELLED_NUMBERS or re.fullmatch(r"\W*+\d[\d.,/]*+\D*+", cell):
                 return True
         elif cell and (cell in column or numbered_like(cell, column)):
             return True

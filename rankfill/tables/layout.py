@@ -93,11 +93,11 @@ def _wide(table: Table, columns: list[Column], ids: Column | None, ledger: Ledge
         or (column.role == "time" and column.holds_epochs)
         or (column.is_index and column.counts_up and ids and column.position < ids.position)
     ]
-    if unwanted:
+    if set_aside := set(unwanted):
         names = listed(table.label(column.position) for column in unwanted)
         ledger.warn(f"Timestamps or a frame's index were set aside: column {names}.")
     ledger.decide(layout="wide", row_column=ids and table.label(ids.position))
-    positions = [column.position for column in values if column not in unwanted]
+    positions = [column.position for column in values if column not in set_aside]
     return Wide(ids.position if ids else None, positions)
 
 

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from rankfill.arrays import Ints
 from rankfill.dataset import Dataset, Ids
+from rankfill.entries import LARGEST_VALUE
 from rankfill.tables.ledger import Ledger
 from rankfill.tables.numbers import Numbers
 from rankfill.tables.packing import damage_reported
@@ -102,8 +103,8 @@ def _dataset(
     if bad.any():
         at = bad.argmax()
         raise ledger.invalid(
-            f"The value at row {rows[at]}, col {cols[at]} is {values[at]}, not a finite number. "
-            "Use NaN for a missing value.",
+            f"The value at row {rows[at]}, col {cols[at]} is {values[at]}, not a finite number "
+            f"up to {LARGEST_VALUE:g} in size. Use NaN for a missing value.",
             "invalid_value",
         )
     if (absent := np.isnan(values)).any():

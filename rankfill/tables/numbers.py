@@ -1,5 +1,6 @@
 """Cells as numbers, with one decimal mark for the whole file."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,6 +8,7 @@ import polars as pl
 
 from rankfill.arrays import Floats, Ints, Mask
 from rankfill.compiled import kernel
+from rankfill.entries import LARGEST_VALUE
 from rankfill.tables.cells import MISSING
 from rankfill.tables.ledger import Ledger, quoted
 from rankfill.tables.table import Batch, as_text
@@ -67,22 +69,25 @@ class Numbers:
         return self._finished(numbers.astype(np.float64), np.zeros(numbers.shape, np.bool_))
 
     def refusal(self, cell: str, column: str, line: int) -> Exception:
-        mark = pl.Series([cell]).str.contains(r"^[-+]?[0-9]*[.,][0-9.,]+$").item()
+        mark = re.fullmatch(r"[-+]?[0-9]*[.,][0-9.,]+", cell)
         remedy = (
             f"The file's decimal mark is {self._decimal or '.'!r}. Correct it, or set `decimal`."
             if mark
             else "Correct it, or if it means missing, pass it as `missing_value`."
         )
-        return self._ledger.invalid(
-            f"{quoted(cell)} in column {quoted(column)} is not a finite number. {remedy}",
-            "invalid_value",
-            line,
+        size = abs(pl.Series([cell]).cast(pl.Float64, strict=False).item() or 0)
+        fault = (
+            f"is beyond {LARGEST_VALUE:g}"
+            if LARGEST_VALUE < size < np.inf
+            else "is not a finite number"
         )
+        detail = f"{quoted(cell)} in column {quoted(column)} {fault}. {remedy}"
+        return self._ledger.invalid(detail, "invalid_value", line)
 
     def _finished(self, values: Floats, bad: Mask) -> tuple[Floats, Mask]:
         for number in self._missing_numbers:
             values[values == number] = np.nan
-        return values, bad | np.isinf(values)
+        return values, bad | (np.abs(values) > LARGEST_VALUE)
 
     def _read_texts(self, cells: Texts) -> tuple[Floats, Mask]:
         point = ord(self._decimal) if self._decimal else _NO_POINT

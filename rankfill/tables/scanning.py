@@ -6,7 +6,7 @@ from rankfill.arrays import Ints
 from rankfill.compiled import kernel
 from rankfill.tables.decoding import Block, count_byte
 from rankfill.tables.table import Batch
-from rankfill.tables.texts import Bytes, Texts
+from rankfill.tables.texts import Bytes, Texts, span_type
 
 _END, _QUOTE, _SPACE, _TAB = map(ord, '\n" \t')
 _STAND_IN = b"\x1f"
@@ -25,7 +25,7 @@ def scan(block: Block, separator: str, width: int) -> tuple[Batch, int] | None:
     line_count = count_byte(data, b"\n")
     # A full row has a byte for each field at least.
     room = min(line_count, len(data) // width) + 1
-    starts, stops = np.empty((2, width, room), np.int64)
+    starts, stops = np.empty((2, width, room), span_type(data))
     lines = np.empty(room, np.int64)
     rows = _split(np.frombuffer(data, np.uint8), ord(mark), block.first_line, starts, stops, lines)
     if rows == _IRREGULAR:
@@ -45,7 +45,9 @@ def _may_hold_comments(data: bytes) -> bool:
 def _split(data: Bytes, mark: int, line: int, starts: Ints, stops: Ints, lines: Ints) -> int:
     """Fill in each field's span and each row's line, and return the number of rows."""
     width, by_blanks = len(starts), mark == _SPACE
-    second_mark = _TAB if by_blanks else mark
+    ends_field = np.zeros(256, np.bool_)
+    ends_field[_TAB] = by_blanks
+    ends_field[mark] = ends_field[_END] = True
     at = row = 0
     while at < len(data):
         if data[at] != _END:
@@ -61,7 +63,7 @@ def _split(data: Bytes, mark: int, line: int, starts: Ints, stops: Ints, lines: 
                         at += 1
                     stop, at = at, at + 1
                 else:
-                    while data[at] != mark and data[at] != _END and data[at] != second_mark:
+                    while not ends_field[data[np.uint64(at)]]:
                         at += 1
                     stop = at
                     while stop > start and _is_padding(data[stop - 1], mark):
@@ -70,7 +72,7 @@ def _split(data: Bytes, mark: int, line: int, starts: Ints, stops: Ints, lines: 
                         return _IRREGULAR
                 starts[column, row], stops[column, row] = start, stop
                 if column < width - 1:
-                    if data[at] != mark and data[at] != second_mark:
+                    if data[at] == _END or not ends_field[data[at]]:
                         return _IRREGULAR
                     at += 1
             while _is_padding(data[at], mark):

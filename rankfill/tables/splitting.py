@@ -15,7 +15,7 @@ from rankfill.tables.table import Batch, Record, batches_of
 
 _PADDING = " \t\0"
 _EMPTY_LINES = re.compile(r"\n+")
-_BLANK_RUN = re.compile(r"[ \t]+")
+_BLANK_RUN = re.compile(r"[ \t][ \t\0]*")
 # Markdown's fences, and the rule that SQL shells and Markdown put under a header.
 _DECORATION = re.compile(r"```\w*|(?=.*(?:---|===))[-=+|: \t]+")
 
@@ -80,8 +80,10 @@ class Splitter:
 
     def _plain_cells(self, content: str, most: int) -> list[str]:
         if self._separator == BLANKS:
-            return _BLANK_RUN.split(content.strip(_PADDING), most)
-        return [cell.strip(_PADDING) for cell in content.split(self._separator, most)]
+            cells = _BLANK_RUN.split(content.strip(_PADDING), most)
+        else:
+            cells = content.split(self._separator, most)
+        return [cell.strip(_PADDING) for cell in cells]
 
     def _quoted_cells(self, text: str, start: int, line: int) -> tuple[list[str], int] | None:
         """A record's cells and where it ends, or None if a quote is still open."""
@@ -112,8 +114,8 @@ class Splitter:
 @cache
 def _field_pattern(separator: str) -> re.Pattern[str]:
     """One field and its end. `loose` is quoted by a program that does not double inner quotes."""
-    end = r"[ \t]*+\n|[ \t]++" if separator == BLANKS else rf"\n|{re.escape(separator)}"
-    lead = "[ ]*+" if separator == "\t" else r"[ \t]*+"
+    end = r"[ \t\0]*+\n|[ \t][ \t\0]*+" if separator == BLANKS else rf"\n|{re.escape(separator)}"
+    lead = r"[ \0]*+" if separator == "\t" else r"[ \t\0]*+"
     trail = "" if separator == BLANKS else lead
     return re.compile(
         rf'{lead}(?:"(?P<quoted>(?:[^"]++|"")*+)"{trail}(?={end})'

@@ -24,9 +24,10 @@ class Texts:
     @classmethod
     def of(cls, cells: pl.Series) -> Self:
         """From a column of strings, whose nulls become empty."""
-        sizes = cells.str.len_bytes().fill_null(0).to_numpy()
-        stops = np.cumsum(sizes, dtype=np.int64)
-        return cls(cells.str.join("").cast(pl.Binary).item(), stops - sizes, stops)
+        data = cells.str.join("").cast(pl.Binary).item()
+        sizes = cells.str.len_bytes().fill_null(0).to_numpy().astype(span_type(data))
+        stops = np.cumsum(sizes, dtype=sizes.dtype)
+        return cls(data, stops - sizes, stops)
 
     def __len__(self) -> int:
         return len(self.starts)
@@ -53,6 +54,10 @@ class Texts:
         """`data`, `starts` and `stops`, flat, as kernels take them."""
         codes = np.frombuffer(self.data, np.uint8)
         return codes, frozen(self.starts.ravel()), frozen(self.stops.ravel())
+
+
+def span_type(data: bytes) -> type[np.signedinteger[Any]]:
+    return np.int32 if len(data) < 2**31 else np.int64
 
 
 @kernel

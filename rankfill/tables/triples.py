@@ -10,6 +10,8 @@ from rankfill.dataset import Dataset, Ids
 from rankfill.entries import Entries
 from rankfill.tables.ledger import Ledger, quoted
 
+_GROWTH = 4
+
 
 class Triples:
     def __init__(self, ledger: Ledger) -> None:
@@ -24,16 +26,19 @@ class Triples:
     def add(self, rows: Ints, cols: Ints, values: Floats, lines: Ints | None = None) -> None:
         start, self._size = self._size, self._size + len(values)
         self._ledger.enforce("max_entries", self._size, "The number of entries")
-        for array, piece in zip(self._arrays, (rows, cols, values, lines), strict=False):
-            # In place: the system moves a large array's pages, and copies nothing.
-            array.resize(self._size, refcheck=False)
-            array[start:] = 0 if piece is None else piece
+        for at, piece in enumerate([rows, cols, values, lines][: len(self._arrays)]):
+            if len(self._arrays[at]) < self._size:
+                # Room that is not yet written to takes no memory.
+                larger = np.empty(_GROWTH * self._size, self._arrays[at].dtype)
+                larger[:start] = self._arrays[at][:start]
+                self._arrays[at] = larger
+            self._arrays[at][start : self._size] = 0 if piece is None else piece
 
     def keep_cols(self, kept: NDArray[np.bool_]) -> None:
         """Drop the entries of the other cols, and close the gaps in their numbering."""
         if not kept.all():
-            stays = kept[self._arrays[1]]
-            self._arrays = [array[stays] for array in self._arrays]
+            stays = kept[self._filled()[1]]
+            self._arrays = [array[stays] for array in self._filled()]
             self._arrays[1] = (np.cumsum(kept, dtype=np.int32) - 1)[self._arrays[1]]
             self._size = len(self._arrays[0])
 
@@ -42,10 +47,11 @@ class Triples:
         if not self._size:
             detail = "There are no entries: every value is missing. Send at least one number."
             raise ledger.invalid(detail, "no_entries")
-        rows, cols, values = self._arrays[:3]
+        rows, cols, values = self._filled()[:3]
         shape = len(row_ids), len(col_ids)
-        merge = "mean" if policy == "mean" else "last"
-        entries = Entries.from_triples(rows, cols, values, shape, merge)  # type: ignore[arg-type]
+        entries = Entries.from_triples(
+            rows, cols, values, shape, "last" if policy == "error" else policy
+        )
         if repeats := self._size - len(entries):
             if policy == "error":
                 raise self._duplicate(row_ids, col_ids)
@@ -56,8 +62,11 @@ class Triples:
             )
         return Dataset(row_ids, col_ids, entries)
 
+    def _filled(self) -> list[NDArray[Any]]:
+        return [array[: self._size] for array in self._arrays]
+
     def _duplicate(self, row_ids: Ids, col_ids: Ids) -> Exception:
-        rows, cols, _, lines = self._arrays
+        rows, cols, _, lines = self._filled()
         cells = rows.astype(np.int64) * len(col_ids) + cols
         is_repeat = np.ones(len(cells), np.bool_)
         is_repeat[np.unique(cells, return_index=True)[1]] = False

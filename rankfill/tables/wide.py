@@ -51,8 +51,8 @@ class _WideReader:
             at = int(np.argmax(batch.lengths < self._table.width))
             raise ragged(batch.lines[at], batch.lengths[at], self._table.width, self._ledger)
         columns = self._layout.columns
-        values, words = (part.T for part in self._numbers.read(batch, columns))
-        blanks = batch.blanks(columns).T
+        values, words = self._numbers.read(batch, columns)
+        values, words, blanks = values.T, words.T, batch.blanks(columns).T
         keep = np.asarray(~blanks.all(axis=1))
         if self._layout.ids is None:
             rows = self._count_rows(keep, batch.lines)

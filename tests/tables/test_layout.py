@@ -57,6 +57,7 @@ def test_long_tables(read, text, expected):
         ("x,y,z\n1.5,2,3", "0/x=1.5 0/y=2 0/z=3"),
         ("x,y,kind\n1,2,cat\n3,4,cat", "0/x=1 0/y=2 1/x=3 1/y=4"),
         ("id,a,b\nr1,1,2\nr2,3,4", "r1/a=1 r1/b=2 r2/a=3 r2/b=4"),
+        ("name,age,weight\nann,30,60", "ann/age=30 ann/weight=60"),
         ("id,a,b,c\n007,1,,\n7,,2,", "007/a=1 7/b=2"),
         ("a,b,c,sample\n1.5,,,s1\n,2,3,s2", "s1/a=1.5 s2/b=2 s2/c=3"),
         (",a,b,c\n5,1,2,3", "5/a=1 5/b=2 5/c=3"),
@@ -86,8 +87,15 @@ def test_three_numeric_columns_get_the_likelier_layout_and_layout_overrides(read
     ratings = [[row, col, rng.randint(1, 5)] for row in range(8) for col in range(6)]
     answers = [[rng.randint(1, 5) for _ in range(3)] for _ in range(48)]
     measures = [[rng.random() for _ in range(3)] for _ in range(48)]
-    for rows, layout in ((ratings, "long"), (answers, "wide"), (measures, "wide")):
-        assert read(delimited(rows)).read_as.layout == layout
+    marks = [[rng.randint(0, 100) for _ in range(3)] for _ in range(48)]
+    people = [[rng.randint(18, 80), rng.randint(150, 200), rng.randint(50, 99)] for _ in range(99)]
+    counts = rng.sample(
+        [[row, col, rng.randint(0, 20)] for row in range(20) for col in range(20)], 200
+    )
+    for rows in (ratings, counts, [["a", "b", "c"], *counts]):
+        assert read(delimited(rows)).read_as.layout == "long"
+    for rows in (answers, measures, marks, [["age", "height", "weight"], *people]):
+        assert read(delimited(rows)).read_as.layout == "wide"
     assert "`layout`" in read(delimited(answers)).warnings[0]
     assert read(delimited(ratings), layout="wide").dataset.shape == (48, 3)
     assert read(delimited(answers), layout="long").dataset.shape == (5, 5)

@@ -77,6 +77,11 @@ def parquet_of_one_vast_text():
     return forms.parquet({"user": ["u" * 40 * MIB], "item": ["i"], "rating": [1]})
 
 
+def parquet_of_one_text_in_many_cells():
+    names = pl.repeat("u" * MIB, 100_000, dtype=pl.Categorical)
+    return forms.written(pl.select(user=names, item=1, rating=1).write_parquet)
+
+
 def xlsx_of_far_off_cells():
     members = unpacked(XLSX)
     rows = b"".join(b'<row r="%d"><c r="XFD%d"/></row>' % (at, at) for at in range(9, 20_000))
@@ -99,6 +104,7 @@ def xlsx_of_one_vast_row():
         (npz_bomb, "max_expansion"),
         (parquet_of_equal_cells, "max_expansion"),
         (parquet_of_one_vast_text, "max_expansion"),
+        (parquet_of_one_text_in_many_cells, "max_decompressed_bytes"),
         (xlsx_of_far_off_cells, "max_expansion"),
         (xlsx_of_one_vast_row, "max_line_bytes"),
         (lambda: "x" * 9 * MIB, "max_line_bytes"),

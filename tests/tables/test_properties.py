@@ -4,11 +4,17 @@ import gzip
 import json
 import random
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 
 from rankfill.errors import RankfillError
+from rankfill.schemas.reading import ReadLimits, ReadOptions
+from rankfill.tables.decoding import Block
+from rankfill.tables.ledger import Ledger
+from rankfill.tables.scanning import scan
+from rankfill.tables.splitting import Splitter
 from tests.tables import forms
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=120)
@@ -89,6 +95,31 @@ def test_wide_tables_round_trip(read, row_ids, width, data):
         for col, value in zip(col_ids, row, strict=True)
         if value is not None
     }
+
+
+@seeded
+@given(st.lists(st.from_regex(r"-?[0-9]{1,12}(\.[0-9]{0,12})?", fullmatch=True), min_size=1))
+def test_decimals_are_read_to_the_last_bit(read, numbers):
+    text = "".join(f"u,{at},{number}\n" for at, number in enumerate(numbers))
+    assert read(text, layout="long", decimal=".").dataset.entries.values.tolist() == [
+        *map(float, numbers)
+    ]
+
+
+@pytest.mark.parametrize("separator", SEPARATORS)
+def test_the_compiled_splitter_agrees_with_the_plain_one(separator):
+    rng, compared = random.Random(0), 0
+    pieces = ["a", "é", "1", " ", "\t", "\0", '"', '"b"', '""', "#", ":", "\n", *[separator] * 4]
+    for _ in range(4000):
+        block = Block(1, "".join([*rng.choices(pieces, k=rng.randint(1, 7)), "\n"]).encode())
+        if scanned := scan(block, separator, 2):
+            batch, _ = scanned
+            splitter = Splitter(separator, Ledger(ReadOptions(), ReadLimits()))
+            rows = enumerate(batch.lines)
+            expected = [(line, batch.cells[:, at].to_list(), False) for at, line in rows]
+            assert list(splitter.records(block)) == expected, block
+            compared += 1
+    assert compared > 100
 
 
 SEEDS = [

@@ -161,6 +161,7 @@ def test_duplicates(read, refusal):
         ("Title\n\nuser,item,rating\n\na,x,1\n# note\nb,x,inf", "invalid_value", 7),
         ('user,item,rating\r\n"a\r\nb",x,1\r\nb,x,1e999', "invalid_value", 4),
         ("a;x;1.5\nb;x;2.5\nc;x;2,5", "invalid_value", 3),
+        ("a,x,1\nb,x,-1e61", "invalid_value", 2),
         ("u1,i1,four\nu2,i1,3", "invalid_value", 1),
         ("ann,up,4 stars\nbob,heat,3", "invalid_value", 1),
         ("ann,up,great\nann,heat,3", "invalid_value", 1),
