@@ -8,9 +8,11 @@ import uvicorn
 from fastapi import FastAPI
 
 from app.factory import create_app
+from app.protocol import Protocol
 from rankfill.errors import RankfillError
 from rankfill.logs import configure_logging
 from rankfill.settings import Settings
+from rankfill.store import Store
 
 GRACE_SECONDS = 3
 # Longer than clients and load balancers keep an idle connection, so they are the ones to close it.
@@ -23,6 +25,7 @@ class Server(uvicorn.Server):
             app,
             host=settings.host,
             port=settings.port,
+            http=Protocol,
             ws="none",
             log_config=None,
             access_log=False,
@@ -44,6 +47,7 @@ def main() -> None:
     try:
         settings = Settings.of()
         settings.check_exposure()
+        Store(settings)  # A store that cannot be used is then one line, not a traceback.
     except RankfillError as error:
         sys.exit(f"Error: {error.detail}")
     configure_logging(settings)

@@ -4,7 +4,7 @@ from typing import Any
 
 from fastapi.openapi.models import Example
 
-ROW, COL = "ann", "heat"
+ROW, COL, ALIAS = "ann", "heat", "example"
 
 _COLS = ("alien", "brazil", "casablanca", "dune", "fargo", "heat")
 _RATINGS = {
@@ -22,7 +22,6 @@ _ENTRIES = [
     if value is not None
 ]
 _LINES = ["user,item,rating", *(",".join(map(str, entry)) for entry in _ENTRIES)]
-_ALIAS = "example"
 _DATASET = {"dataset_id": "PASTE-THE-DATASET-ID"}
 
 
@@ -33,10 +32,9 @@ def _named(**values: Any) -> dict[str, Example]:
 CSV = _named(ratings="\n".join(_LINES))
 JSON = _named(ratings={"entries": _ENTRIES})
 JOBS = _named(
-    defaults={**_DATASET, "alias": _ALIAS},
+    defaults={**_DATASET, "alias": ALIAS},
     paper={**_DATASET, "method": "adaptive-impute", "rank": 2, "bounds": [1, 5]},
 )
-ALIAS = _named(alias=_ALIAS)
 ALIAS_TARGET = _named(model={"model_id": "PASTE-THE-JOB-ID"})
 PAIRS = _named(pairs={"rows": [ROW, "bo", "a-stranger"], "cols": [COL, "brazil", "dune"]})
 TOP = _named(row={"row": ROW, "n": 3, "exclude": ["fargo"]}, rows={"rows": [ROW, "bo"], "n": 3})

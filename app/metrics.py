@@ -9,6 +9,7 @@ from prometheus_client import (
     Counter,
     Histogram,
     ProcessCollector,
+    disable_created_metrics,
     generate_latest,
 )
 from prometheus_client.core import (
@@ -30,19 +31,20 @@ class RequestMetrics:
     """The requests that this process has answered."""
 
     def __init__(self) -> None:
-        self.registry = CollectorRegistry()
-        ProcessCollector(registry=self.registry)
+        disable_created_metrics()  # type: ignore[no-untyped-call]
+        self._registry = CollectorRegistry()
+        ProcessCollector(registry=self._registry)
         self._requests = Counter(
             "rankfill_http_requests",
             "Requests answered.",
             ["method", "route", "status"],
-            registry=self.registry,
+            registry=self._registry,
         )
         self._seconds = Histogram(
             "rankfill_http_request_duration_seconds",
             "From a request's headers to the end of its response.",
             ["method", "route"],
-            registry=self.registry,
+            registry=self._registry,
             buckets=_SECONDS,
         )
         # Finding a series by its labels costs more than counting in it.
@@ -58,7 +60,7 @@ class RequestMetrics:
 
     def render(self, context: Context) -> bytes:
         """These metrics and the whole service's, as text."""
-        return generate_latest(self.registry) + generate_latest(_ServiceMetrics(context))
+        return generate_latest(self._registry) + generate_latest(_ServiceMetrics(context))
 
 
 class _ServiceMetrics(Collector):

@@ -85,5 +85,9 @@ def complete(document: dict[str, Any]) -> None:
     for path, operations in document["paths"].items():
         for operation in operations.values():
             operation["responses"] = dict(sorted(operation["responses"].items()))
+            for parameter in operation.get("parameters", []):
+                # Swagger UI fills its form from the parameter's example, not from the schema's.
+                if "examples" in parameter["schema"]:
+                    parameter["example"] = parameter["schema"].pop("examples")[0]
             if path.startswith("/v1"):
                 operation["security"] = [{"key": []}, {}]

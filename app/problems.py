@@ -93,6 +93,9 @@ def invalid_fields(causes: Sequence[Mapping[str, Any]]) -> errors.InvalidInput:
             messages.setdefault(field, []).append(_message(cause))
     sentences = []
     for field, (first, *others) in messages.items():
+        # A fault inside the field tells which of its forms was meant, so the others are noise.
+        if any(other.startswith((f"{field}.", f"{field}[")) for other in messages):
+            continue
         alternatives = [other.removeprefix("Input should be ") for other in others]
         sentence = ", or ".join([first, *alternatives])
         sentences.append(f"{field}: {sentence}." if field else f"{sentence}.")
@@ -100,7 +103,8 @@ def invalid_fields(causes: Sequence[Mapping[str, Any]]) -> errors.InvalidInput:
 
 
 def _field_name(cause: Mapping[str, Any]) -> str:
-    path = [part for part in cause["loc"] if not _UNION_BRANCH.fullmatch(str(part))]
+    path = list(cause["loc"][:1])
+    path += [part for part in cause["loc"][1:] if not _UNION_BRANCH.fullmatch(str(part))]
     if cause["type"] == "extra_forbidden" and path[-1:] != [cause["loc"][-1]]:
         path.append(cause["loc"][-1])
     steps = (f"[{part}]" if isinstance(part, int) else f".{part[:100]}" for part in path)

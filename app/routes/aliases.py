@@ -18,7 +18,7 @@ Name = Annotated[
     str,
     Path(
         description="Up to 100 letters, digits, `.`, `_` and `-`, starting with a letter or digit.",
-        openapi_examples=examples.ALIAS,
+        examples=[examples.ALIAS],
     ),
 ]
 

@@ -34,7 +34,7 @@ IdempotencyKey = Annotated[
     ),
 ]
 LastEventId = Annotated[
-    int | None, Header(alias="Last-Event-ID", ge=0, description="Resume after this `seq`.")
+    int, Header(alias="Last-Event-ID", ge=0, description="Resume after this `seq`.")
 ]
 
 
@@ -94,7 +94,7 @@ def list_iterations(job_id: JobId, context: Shared, after: After = 0) -> list[It
     dependencies=[STREAM_SLOT],
 )
 async def stream_events(
-    job: KnownJob, context: Shared, after: After = 0, last_event_id: LastEventId = None
+    job: KnownJob, context: Shared, after: After = 0, last_event_id: LastEventId = 0
 ) -> AsyncIterator[ServerSentEvent]:
     """Server-sent events: `iteration`, whose id is its `seq`, and `status`, with the job.
 

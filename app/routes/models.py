@@ -31,7 +31,7 @@ router = APIRouter(
 
 Ref = Annotated[
     str,
-    Path(description="The id of a succeeded job, or an alias.", openapi_examples=examples.ALIAS),
+    Path(description="The id of a succeeded job, or an alias.", examples=[examples.ALIAS]),
 ]
 
 

@@ -2,7 +2,19 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, StrictBool, StrictInt, StrictStr, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    GetPydanticSchema,
+    StrictBool,
+    StrictInt,
+    StrictStr,
+    TypeAdapter,
+    WithJsonSchema,
+    model_validator,
+)
+from pydantic_core import core_schema
 
 from rankfill.schemas.params import Number
 from rankfill.schemas.results import Basis
@@ -12,6 +24,25 @@ MAX_COUNT = 1_000_000_000
 # Ids are text. An integer stands for its digits, so `7` and `"7"` are one id.
 Id = Annotated[StrictStr | StrictInt, Field(union_mode="left_to_right")]
 Count = Annotated[int, Field(strict=True, ge=0, le=MAX_COUNT)]
+
+
+def _id_list_schema(*_: object) -> core_schema.CoreSchema:
+    """Nearly every list has ids of one type, and checking it as such is up to twice as fast."""
+    text, integer = core_schema.str_schema(strict=True), core_schema.int_schema(strict=True)
+    members = (text, integer, core_schema.union_schema([text, integer]))
+    return core_schema.union_schema(
+        [core_schema.list_schema(member, fail_fast=True) for member in members],
+        mode="left_to_right",
+        custom_error_type="id_list",
+        custom_error_message="Input should be a list of ids, each a string or an integer",
+    )
+
+
+IdList = Annotated[
+    list[Id],
+    GetPydanticSchema(_id_list_schema),
+    WithJsonSchema(TypeAdapter(list[Id]).json_schema()),
+]
 
 
 class _Request(BaseModel):
@@ -32,8 +63,8 @@ class Prediction(BaseModel):
 class PredictionsRequest(_Request):
     """Cells, pairwise: the first row with the first col, and so on."""
 
-    rows: list[Id] = Field(fail_fast=True)
-    cols: list[Id] = Field(fail_fast=True)
+    rows: IdList
+    cols: IdList
 
 
 class Predictions(BaseModel):
@@ -49,10 +80,8 @@ class TopRequest(_Request):
 
     n: Count = Field(10, description="The list is shorter if fewer cols qualify.")
     include_seen: StrictBool = Field(False, description="Also list cols that the row has.")
-    exclude: list[Id] = Field([], fail_fast=True, description="Cols never to list.")
-    candidates: Annotated[list[Id], Field(fail_fast=True)] | None = Field(
-        None, description="List these cols only."
-    )
+    exclude: IdList = Field([], description="Cols never to list.")
+    candidates: IdList | None = Field(None, description="List these cols only.")
     min_support: Count | None = Field(
         None, description="Leave out cols with fewer entries. The default suits the dataset."
     )
@@ -62,7 +91,7 @@ class RecommendationsRequest(TopRequest):
     """The best cols for one `row`, or for each of many `rows`."""
 
     row: Id | None = None
-    rows: Annotated[list[Id], Field(fail_fast=True)] | None = None
+    rows: IdList | None = None
 
     @model_validator(mode="after")
     def _check_rows(self) -> Self:
@@ -117,7 +146,7 @@ class FoldInRequest(TopRequest):
     entries: list[FoldInEntry | tuple[Id, Number]] = Field(
         fail_fast=True, description='Each is `{"col", "value"}` or `[col, value]`.'
     )
-    cols: list[Id] = Field([], fail_fast=True, description="Cols to predict.")
+    cols: IdList = Field([], description="Cols to predict.")
 
 
 class FoldIn(BaseModel):

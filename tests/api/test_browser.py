@@ -35,14 +35,21 @@ def other_site(tmp_path):
         server.shutdown()
 
 
-def test_the_docs_work_offline(browser, service):
+def execute(page, operation_id):
+    """Open an operation at /docs and send its example. Returns where the answer is shown."""
+    operation = page.locator(f"#operations-{operation_id}")
+    operation.locator(".opblock-summary-control").click()
+    operation.get_by_role("button", name="Execute").click()
+    return operation.locator(".live-responses-table")
+
+
+def test_the_docs_work_offline(browser, service, job):
+    ok(service.http.put("/v1/aliases/example", json={"model_id": job["id"]}))
     page, requested = browser.new_page(), []
     page.on("request", lambda request: requested.append(request.url))
     page.goto(f"{service.url}/docs")
-    operation = page.locator("#operations-Datasets-upload_dataset")
-    operation.locator(".opblock-summary-control").click()
-    operation.get_by_role("button", name="Execute").click()
-    expect(operation.locator(".live-responses-table")).to_contain_text('"rows": 6', timeout=60_000)
+    expect(execute(page, "Datasets-upload_dataset")).to_contain_text('"rows": 6', timeout=60_000)
+    expect(execute(page, "Models-recommend")).to_contain_text('"row": "ann"', timeout=60_000)
     assert all(url.startswith(service.url) for url in requested)
 
 

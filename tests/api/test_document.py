@@ -8,14 +8,8 @@ from pathlib import Path
 from tests.api.contract import recorded_document
 from tests.api.helpers import ok, samples
 
-CHECKS = [
-    "not_a_server_error",
-    "status_code_conformance",
-    "content_type_conformance",
-    "response_headers_conformance",
-    "response_schema_conformance",
-    "unsupported_method",
-]
+# A schema cannot say that two lists are as long as each other, or that a file is readable.
+CHECKS = ("--checks", "all", "--exclude-checks", "positive_data_acceptance")
 # Requests get real ids, or few would get past a 404. The alias `kept` guards the model from
 # deletion, and only a finished job is waited for.
 CONFIG = """
@@ -46,12 +40,9 @@ parameters = {{ "path.id" = "{job}" }}
 
 def example_requests(path, operation):
     """What "Execute" sends at /docs, once for each example of a body."""
-    query = {}
-    for parameter in operation.get("parameters", []):
-        if parameter["in"] == "path" and "examples" in parameter:
-            path = path.replace(f"{{{parameter['name']}}}", parameter["examples"]["alias"]["value"])
-        elif "examples" in parameter["schema"]:
-            query[parameter["name"]] = parameter["schema"]["examples"][0]
+    given = [parameter for parameter in operation.get("parameters", []) if "example" in parameter]
+    query = {p["name"]: p["example"] for p in given if p["in"] == "query"}
+    path = path.format(id="{id}", **{p["name"]: p["example"] for p in given})
     bodies = [
         example["value"] if kind == "text/csv" else json.dumps(example["value"])
         for kind, content in operation.get("requestBody", {}).get("content", {}).items()
@@ -95,7 +86,7 @@ def test_schemathesis_finds_no_500_and_no_mismatch(start_service, tmp_path):
     (tmp_path / "schemathesis.toml").write_text(config)
     command = [
         *(Path(sys.executable).with_name("schemathesis"), "run", f"{service.url}/openapi.json"),
-        *("--header", "Authorization: Bearer key", "--checks", ",".join(CHECKS)),
+        *("--header", "Authorization: Bearer key", *CHECKS),
         *("--phases", "examples,coverage,fuzzing", "--max-examples", "8", "--seed", "1"),
         *("--generation-database", "none", "--suppress-health-check", "all"),
     ]

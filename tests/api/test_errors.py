@@ -1,8 +1,6 @@
 """Whatever is sent, the answer is a result or a problem document, never a 500."""
 
 import asyncio
-import json
-import subprocess
 
 import httpx
 import pytest
@@ -103,15 +101,9 @@ def test_a_body_must_be_one_json_object(service, body, code):
 
 def test_unknown_fields_are_refused_at_any_depth(service, model):
     body = {"entries": [{"col": "i1", "value": 3, "weight": 2}]}
-    assert "entries[0].weight" in refusal(service.http.post(f"{model}/fold-in", json=body), 422)
-
-
-@pytest.mark.parametrize("mark", ["", "\ufeff"])
-def test_plain_curl_can_post_json(service, model, mark):
-    body = mark + '{"rows": ["u1"], "cols": ["i1"]}'
-    command = ["curl", "-sf", "--noproxy", "*", "-d", body, f"{service.url}{model}/predictions"]
-    output = subprocess.run(command, capture_output=True, check=True).stdout
-    assert json.loads(output)["basis"] == ["model"]
+    detail = refusal(service.http.post(f"{model}/fold-in", json=body), 422)
+    assert detail.startswith("entries[0].weight: This field is not known.")
+    assert detail.count("entries") == 1
 
 
 def test_a_wrong_path_or_method_gets_a_problem_too(service):

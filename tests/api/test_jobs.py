@@ -106,7 +106,8 @@ def test_events_are_live_and_end_on_the_final_status(service, running_job):
 
 def test_events_are_refused_before_the_stream_starts(service, job):
     refusal(service.http.get("/v1/jobs/nothing/events"), 404)
-    refusal(service.http.get(f"/v1/jobs/{job['id']}/events", headers={"Last-Event-ID": "x"}), 422)
+    response = service.http.get(f"/v1/jobs/{job['id']}/events", headers={"Last-Event-ID": "x"})
+    assert "Last-Event-ID" in refusal(response, 422)
 
 
 def test_an_unfinished_job_has_no_model_and_cannot_be_deleted(service, running_job):

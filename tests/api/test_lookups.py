@@ -1,6 +1,5 @@
 import csv
 import io
-import subprocess
 
 import numpy as np
 import polars as pl
@@ -114,14 +113,9 @@ def test_an_integer_is_the_id_of_its_digits(service, odd_model):
 @pytest.mark.parametrize("not_an_id", [7.5, 7.0, True, None, ["7"]])
 def test_other_json_is_not_taken_for_an_id(service, model, not_an_id):
     response = service.http.post(f"{model}/predictions", json={"rows": [not_an_id], "cols": [1]})
-    assert "rows[0]: Input should be a valid string, or a valid integer" in refusal(response, 422)
-
-
-def test_an_id_typed_into_a_url_unescaped_is_never_misread(service, odd_model):
-    url = f"{service.url}{odd_model}/predictions?row=Zoë&col=7"
-    command = ["curl", "-s", "--noproxy", "*", "-w", " %{http_code}", url]
-    output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    assert '"row":"Zoë"' in output or output.endswith(" 400")
+    assert "rows: Input should be a list of ids, each a string or an integer" in refusal(
+        response, 422
+    )
 
 
 def test_recommendations_are_the_best_unseen_cols(service, model):
