@@ -2,14 +2,15 @@
 
 import gc
 import logging
+import os
 import signal
 import sys
 import time
 
-from rankfill.fitting import warm_up
 from redis import RedisError
 
 from rankfill.errors import RankfillError
+from rankfill.fitting import warm_up
 from rankfill.logs import configure_logging
 from rankfill.settings import Settings
 from rankfill.store import Store
@@ -19,10 +20,10 @@ log = logging.getLogger("worker")
 
 
 def main() -> None:
-    # Until RQ takes them over there is nothing to hand back. A container's first process needs
-    # the handler: it would ignore the signals otherwise.
+    # Until RQ takes the signals over there is nothing to hand back. An exception would not do:
+    # the compiler can swallow it.
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: sys.exit(0))
+        signal.signal(number, lambda *_: os._exit(0))
     try:
         settings = Settings.of()
         configure_logging(settings)
@@ -35,7 +36,7 @@ def main() -> None:
         # Horses inherit all this. A collection would write to it, and so copy every page.
         gc.freeze()
         worker = _once_redis_answers(settings, store)
-        log.info("worker ready", extra={"worker": worker.name})
+        log.info("worker ready", extra={"worker": worker.name, "queue": store.name})
         worker.work_until_stopped()
 
 

@@ -18,7 +18,7 @@ from rankfill.errors import RankfillError
 from rankfill.settings import Settings
 from rankfill.store import Store
 from rankfill.store.memory import memory_budget
-from rankfill.store.queue import QUEUE_NAME, LiveWorker, connect
+from rankfill.store.queue import LiveWorker, connect
 from worker.attempt import Attempt
 from worker.task import job_runner
 
@@ -39,7 +39,7 @@ class Worker(SimpleWorker):
         self._store = store
         self._presence = LiveWorker(job_id="", memory_bytes=memory_budget(settings))
         super().__init__(
-            [QUEUE_NAME],
+            [store.name],
             connection=connect(settings),
             serializer=JSONSerializer,
             worker_ttl=20,  # RQ derives its wait for a message, and the socket's timeout, from it.
@@ -76,6 +76,9 @@ class Worker(SimpleWorker):
         batch = self.connection.pipeline() if pipeline is None else pipeline
         batch.hset(self.key, mapping=self.serialize() | self._presence._asdict())
         worker_registration.register(self, batch)
+        if self._presence.job_id:  # Or RQ would report a long job as abandoned.
+            for execution in list(self.executions.values()):
+                execution.heartbeat(self.queues[0].started_job_registry, self.worker_ttl, batch)
         super().heartbeat(_DEAD_AFTER_SECONDS, batch)
         if pipeline is None:
             batch.execute()

@@ -1,5 +1,6 @@
 """`rankfill serve`."""
 
+import os
 import threading
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -7,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from rankfill.cli.terminal import printable, say
-from rankfill.errors import RankfillError
+from rankfill.errors import RankfillError, Unavailable
 
 if TYPE_CHECKING:
     from rankfill.settings import Settings
@@ -40,6 +41,7 @@ def serve(
 
     Each option is also an environment variable, such as RANKFILL_DATA_DIR.
     """
+    require_posix()
     # Imported here, so that the other commands start quickly.
     from rankfill.logs import configure_logging
     from rankfill.settings import Settings
@@ -57,6 +59,14 @@ def serve(
             threading.Thread(target=_demonstrate, args=(url, settings), daemon=True).start()
 
     run_service(settings, on_ready)
+
+
+def require_posix() -> None:
+    if os.name != "posix":
+        raise Unavailable(
+            "The service needs Linux or macOS. Use WSL or Docker, or `rankfill complete`, "
+            "which needs no service."
+        )
 
 
 def _demonstrate(url: str, settings: "Settings") -> None:

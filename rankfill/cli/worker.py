@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from rankfill.cli.serve import DataDir
+from rankfill.cli.serve import DataDir, require_posix
 
 
 def worker(
@@ -18,6 +18,7 @@ def worker(
 
     Each option is also an environment variable, such as RANKFILL_REDIS_URL.
     """
+    require_posix()
     # Imported here, so that the other commands start quickly.
     from rankfill.settings import Settings
     from rankfill.supervisor.service import python_module

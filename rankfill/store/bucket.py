@@ -34,6 +34,11 @@ _LOCK_SECONDS = 6.0
 def _bucket_errors() -> Iterator[None]:
     try:
         yield
+    except FileNotFoundError as error:  # Callers catch it where it can mean a missing object.
+        raise Unavailable(
+            "The bucket does not exist. Create it, or correct RANKFILL_STORE_URL.",
+            code="store_unavailable",
+        ) from error
     except BaseError as error:
         log.warning("the bucket failed", extra={"cause": str(error).partition("\n")[0]})
         raise Unavailable(
@@ -66,11 +71,7 @@ class Bucket:
         return self._read(key)[0]
 
     def write(self, key: str, content: bytes) -> None:
-        if not self._put(key, content, "overwrite"):
-            raise Unavailable(
-                "The bucket does not exist. Create it, or correct RANKFILL_STORE_URL.",
-                code="store_unavailable",
-            )
+        self._put(key, content, "overwrite")
 
     def update(self, key: str, change: Change, *, urgent: bool = False) -> None:
         while True:
@@ -175,7 +176,7 @@ class Bucket:
         with _bucket_errors():
             try:
                 self._s3.put(key, content, mode=mode, use_multipart=False)
-            except (AlreadyExistsError, PreconditionError, FileNotFoundError):
+            except (AlreadyExistsError, PreconditionError):
                 return False
             return True
 

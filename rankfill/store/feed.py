@@ -9,12 +9,11 @@ from contextlib import suppress
 
 from redis import Redis, RedisError
 
-_CHANNEL = "rankfill:changes"
-
 
 class Feed:
-    def __init__(self, redis: Redis) -> None:
+    def __init__(self, redis: Redis, store_name: str) -> None:
         self._redis = redis
+        self._channel = f"{store_name}:changes"
         self._listeners: list[Callable[[str], None]] = []
 
     def on_change(self, listener: Callable[[str], None]) -> None:
@@ -24,7 +23,7 @@ class Feed:
     def announce(self, name: str) -> None:
         self.announce_here(name)
         with suppress(RedisError):
-            self._redis.publish(_CHANNEL, name)
+            self._redis.publish(self._channel, name)
 
     def announce_here(self, name: str) -> None:
         for listener in self._listeners:
@@ -35,7 +34,7 @@ class Feed:
         while not closed.is_set():
             try:
                 with self._redis.pubsub(ignore_subscribe_messages=True) as subscription:
-                    subscription.subscribe(_CHANNEL)
+                    subscription.subscribe(self._channel)
                     while not closed.is_set():
                         if message := subscription.get_message(timeout=1):
                             self.announce_here(message["data"].decode(errors="replace"))

@@ -143,7 +143,10 @@ def _with_hold_up(job: Job, count_workers: Callable[[], int | None]) -> Job:
         hold_up = "Waiting for Redis, which does not answer. The job will run once it is back."
     else:
         job.phase = "waiting_for_worker"
-        hold_up = "Waiting for a worker: none is ready. If none is starting, run `rankfill worker`."
+        hold_up = (
+            "Waiting for a worker: none is ready. Unless one is starting, run `rankfill worker` "
+            "with this service's Redis and data folder or bucket."
+        )
     job.message = f"{job.message} {hold_up}" if job.message else hold_up
     return job
 

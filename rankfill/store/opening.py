@@ -1,12 +1,14 @@
 """Finding the store that the settings name, and making sure that this release can read it."""
 
+import secrets
+
 from rankfill.settings import Settings
 from rankfill.store.blobs import Blobs
 from rankfill.store.bucket import Bucket
 from rankfill.store.copies import LocalCopies
 from rankfill.store.disk import Scratch
 from rankfill.store.folder import Folder
-from rankfill.store.formats import stamped, unstamped
+from rankfill.store.formats import damage_in, stamped, unstamped
 
 _FORMAT_KEY = "format.json"
 
@@ -20,13 +22,17 @@ def open_blobs(settings: Settings) -> tuple[Blobs, Scratch]:
         blobs = Bucket(settings.store_url, copies, scratch)
     else:
         blobs = Folder(root, scratch)
-    check_format(blobs)
     return blobs, scratch
 
 
-def check_format(blobs: Blobs) -> None:
-    """Refuse a store of a newer release; stamp a new one."""
-    if content := blobs.read(_FORMAT_KEY):
-        unstamped(content, _FORMAT_KEY)
-    else:
-        blobs.write(_FORMAT_KEY, stamped())
+def store_name(blobs: Blobs) -> str:
+    """Stamp a new store, refuse one of a newer release, and return what it is called in Redis.
+
+    Under a name of its own, a store's jobs cannot go to a worker that has another store.
+    """
+    if not (content := blobs.read(_FORMAT_KEY)):
+        first = stamped(name=f"rankfill-{secrets.token_hex(4)}")
+        blobs.update(_FORMAT_KEY, lambda there: None if there else first)
+        content = blobs.read(_FORMAT_KEY) or first
+    with damage_in(_FORMAT_KEY):
+        return str(unstamped(content, _FORMAT_KEY)["name"])

@@ -19,7 +19,6 @@ from rankfill.errors import InvalidInput, Unavailable
 from rankfill.schemas.records import Job
 from rankfill.settings import Settings
 
-QUEUE_NAME = "rankfill"
 _TASK = "worker.task.run_job"
 _TIMEOUT_SECONDS = 2
 
@@ -65,9 +64,9 @@ class LiveWorker(NamedTuple):
 
 
 class JobQueue:
-    def __init__(self, redis: Redis) -> None:
+    def __init__(self, redis: Redis, name: str) -> None:
         self._redis = redis
-        self._queue = Queue(QUEUE_NAME, connection=redis, serializer=JSONSerializer)
+        self._queue = Queue(name, connection=redis, serializer=JSONSerializer)
 
     def push(self, job: Job, *, at_front: bool = False) -> None:
         """Queue a job, once. If Redis is away, the janitor will do so later."""

@@ -15,7 +15,7 @@ from rankfill.store.job_record import JobRecord
 from rankfill.store.jobs import Jobs
 from rankfill.store.ledger import Ledger
 from rankfill.store.models import Models
-from rankfill.store.opening import check_format, open_blobs
+from rankfill.store.opening import open_blobs, store_name
 from rankfill.store.queue import JobQueue, connect
 from rankfill.store.recovery import Recovery
 from rankfill.store.removal import Removal
@@ -29,7 +29,8 @@ class Store:
     def __init__(self, settings: Settings) -> None:
         redis = connect(settings)
         blobs, self.scratch = open_blobs(settings)
-        queue, feed, tally = JobQueue(redis), Feed(redis), Tally(redis)
+        self.name = name = store_name(blobs)
+        queue, feed, tally = JobQueue(redis, name), Feed(redis, name), Tally(redis, name)
         jobs = Shelf(blobs, "jobs", JobRecord, "job")
 
         self.datasets = datasets = Datasets(blobs, self.scratch, settings)
@@ -71,7 +72,7 @@ class Store:
     def status(self) -> Readiness:
         """Raises `Unavailable` unless both Redis and the store answer."""
         workers, queued = self._queue.workers(), self._queue.length()
-        check_format(self._blobs)
+        store_name(self._blobs)
         running = sum(bool(worker.job_id) for worker in workers)
         return Readiness(status="ready", workers=len(workers), queued=queued, running=running)
 

@@ -23,31 +23,27 @@ class Outcomes(NamedTuple):
 
 
 class Tally:
-    def __init__(self, redis: Redis) -> None:
+    def __init__(self, redis: Redis, store_name: str) -> None:
         self._redis = redis
+        self._keys = {status: f"{store_name}:{status}" for status in get_args(FinalStatus)}
 
     def add(self, job: Job) -> None:
         seconds = 0.0
         if job.started_at and job.finished_at:
             seconds = max(0, (job.finished_at - job.started_at).total_seconds())
         with suppress(RedisError), self._redis.pipeline() as pipeline:
-            pipeline.hincrby(_key(job.status), str(_BOUNDS[bisect_left(_BOUNDS, seconds)]))
-            pipeline.hincrbyfloat(_key(job.status), "seconds", seconds)
+            pipeline.hincrby(self._keys[job.status], str(_BOUNDS[bisect_left(_BOUNDS, seconds)]))
+            pipeline.hincrbyfloat(self._keys[job.status], "seconds", seconds)
             pipeline.execute()
 
     def read(self) -> dict[FinalStatus, Outcomes]:
-        statuses = get_args(FinalStatus)
         with redis_errors(), self._redis.pipeline() as pipeline:
-            for status in statuses:
-                pipeline.hmget(_key(status), ["seconds", *map(str, _BOUNDS)])
+            for key in self._keys.values():
+                pipeline.hmget(key, ["seconds", *map(str, _BOUNDS)])
             found = pipeline.execute()
         outcomes = {}
-        for status, (seconds, *counts) in zip(statuses, found, strict=True):
+        for status, (seconds, *counts) in zip(self._keys, found, strict=True):
             totals = list(accumulate(int(count or 0) for count in counts))
             buckets = list(zip(_BOUNDS, totals, strict=True))
             outcomes[status] = Outcomes(totals[-1], float(seconds or 0), buckets)
         return outcomes
-
-
-def _key(status: str) -> str:
-    return f"rankfill:outcomes:{status}"

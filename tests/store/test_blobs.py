@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from rankfill.errors import Unavailable
-from rankfill.store import bucket
+from rankfill.store import Store, bucket
 from rankfill.store.opening import open_blobs
 from tests.support.stores import bucket_only, folder_only
 
@@ -105,7 +105,7 @@ def test_local_copies_stay_within_their_limit(settings_for, tmp_path):
 @bucket_only
 def test_a_missing_bucket_is_named(settings_for):
     with pytest.raises(Unavailable, match="bucket does not exist"):
-        open_blobs(settings_for(store_url="s3://not-made"))
+        Store(settings_for(store_url="s3://not-made"))
 
 
 @folder_only

@@ -77,7 +77,7 @@ def test_nothing_acknowledged_is_lost_and_nothing_partial_is_seen(
         if any(job.status == "succeeded" for job in jobs):
             assert store.models.load("live").model.predict(1, 2) == model.predict(1, 2)
 
-        recover(store, settings, JobQueue(redis.client))
+        recover(store, settings, JobQueue(redis.client, store.name))
 
         for job in jobs:
             assert store.jobs.get(job.id).status == "succeeded"

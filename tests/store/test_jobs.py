@@ -123,6 +123,13 @@ def test_the_queue_never_grows_past_its_limit(open_store):
     assert store.status().queued == 3
 
 
+@folder_only
+def test_stores_that_share_a_redis_keep_their_queues_apart(open_store, tmp_path):
+    ours, theirs = open_store(), open_store(data_dir=tmp_path / "other")
+    submit(ours)
+    assert (ours.status().queued, theirs.status().queued) == (1, 0)
+
+
 def test_pages_run_newest_first_and_filter(store):
     dataset_id = add_dataset(store)
     done, *queued = add_model(store), *(submit(store, dataset_id) for _ in range(3))
