@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from operator import mul
 
 # How much each hidden taste moves a rating, in stars.
-TASTES = (0.6, 0.5, 0.4, 0.35)
-NOISE = 0.55
+TASTES = (0.45, 0.4, 0.35, 0.3)
+NOISE = 0.6
 
 
-def sample_ratings(users: int = 600, items: int = 400, seed: int = 0) -> bytes:
+def sample_ratings(users: int = 600, items: int = 400, seed: int = 4) -> bytes:
     """A CSV of 1 to 5 stars, from users `u1`, `u2`, ... for items `i1`, `i2`, ..."""
     lines = (
         f"u{user + 1},i{item + 1},{stars}\n"
