@@ -14,7 +14,8 @@ function plotly() {
   return library;
 }
 
-export const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
+export const colour = (name) =>
+  getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
 
 function axis({ title, ...own }) {
   return {
@@ -31,7 +32,7 @@ function axis({ title, ...own }) {
 }
 
 /** Draw or redraw. `description` is the chart for those who cannot see it. */
-export async function draw(element, description, traces, { x, y, legend = false }) {
+export async function draw(element, description, traces, { x, y }) {
   let Plotly;
   try {
     Plotly = await plotly();
@@ -47,8 +48,7 @@ export async function draw(element, description, traces, { x, y, legend = false 
     font: { family: getComputedStyle(element).fontFamily, size: 11, color: colour("muted") },
     paper_bgcolor: "rgba(0,0,0,0)",
     plot_bgcolor: "rgba(0,0,0,0)",
-    showlegend: legend,
-    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", itemwidth: 30 },
+    showlegend: false,
     hoverlabel: { namelength: -1 },
     xaxis: axis({ showgrid: false, showline: true, ...x }),
     yaxis: axis(y),

@@ -22,7 +22,10 @@ export async function showDataset(view, signal, datasetId) {
   fill(slots.id, dataset.id);
   fill(slots.name, dataset.name);
   fill(slots.tiles, sizes(dataset));
-  fill(slots.warnings, dataset.warnings.map((warning) => notice("warning", warning)));
+  fill(
+    slots.warnings,
+    dataset.warnings.map((warning) => notice("warning", warning)),
+  );
   fill(slots.reading, decisions(dataset));
   offerFit(slots.fit, slots.fitError, dataset);
   slots.remove.onclick = action(slots.remove, slots.error, async () => {
@@ -64,9 +67,9 @@ function decisions({ read_as: read, first_rows: rows, first_cols: cols }) {
     ["Rows from", column(read.row_column)],
     ["Cols from", column(read.col_column)],
     ["Values from", column(read.value_column)],
-    ["Ignored", read.ignored_columns?.map(id)],
-    ["First rows", rows?.map(id)],
-    ["First cols", cols?.map(id)],
+    ["Ignored", read.ignored_columns.map(id)],
+    ["First rows", rows.map(id)],
+    ["First cols", cols.map(id)],
     ["Skipped lines", tally(read.skipped_lines)],
     ["Missing values", tally(read.missing_values)],
     ["Duplicates", tally(read.duplicates)],

@@ -37,14 +37,22 @@ export function terms(pairs) {
 }
 
 export function table(label, headings, rows) {
-  const head = el("tr", {}, headings.map((heading) => el("th", { scope: "col" }, heading)));
+  const head = el(
+    "tr",
+    {},
+    headings.map((heading) => el("th", { scope: "col" }, heading)),
+  );
   const content = el("table", {}, el("thead", {}, head), el("tbody", {}, rows));
   const scrolling = { className: "scroll", role: "group", ariaLabel: label, tabIndex: 0 };
   return el("div", scrolling, content);
 }
 
 export function tableRow(cells, className = "") {
-  return el("tr", { className }, cells.map((cell) => el("td", {}, cell)));
+  return el(
+    "tr",
+    { className },
+    cells.map((cell) => el("td", {}, cell)),
+  );
 }
 
 /** An event handler that runs `work` once at a time, and shows its failure in `errorSlot`. */

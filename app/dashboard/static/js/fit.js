@@ -28,7 +28,9 @@ export function offerFit(form, errorSlot, dataset) {
     }
   };
   form.onsubmit = action(form.querySelector("button"), errorSlot, async () => {
-    const job = await post(["v1", "jobs"], { json: { dataset_id: dataset.id, ...optionsOf(form) } });
+    const job = await post(["v1", "jobs"], {
+      json: { dataset_id: dataset.id, ...optionsOf(form) },
+    });
     go("job", job.id);
   });
 }

@@ -3,7 +3,8 @@
 const LOCALE = document.documentElement.lang;
 
 export const count = (value) => value.toLocaleString(LOCALE);
-export const counted = (value, one, many = `${one}s`) => `${count(value)} ${value === 1 ? one : many}`;
+export const counted = (value, one, many = `${one}s`) =>
+  `${count(value)} ${value === 1 ? one : many}`;
 export const percent = (share) => `${Number((100 * share).toPrecision(2))}%`;
 
 /** A measurement to `digits` significant figures, at any scale. */
@@ -16,7 +17,7 @@ export function number(value, digits = 4) {
 }
 
 /** A value from the user's own data, with no zeros added. */
-export const exact = (value) => String(Number(value.toPrecision(7)));
+export const exact = (value) => String(Number(value.toPrecision(6)));
 
 export function duration(seconds) {
   if (seconds < 60) return `${seconds.toFixed(seconds < 10 ? 2 : 1)} s`;

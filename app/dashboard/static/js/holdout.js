@@ -5,12 +5,16 @@ import { counted, number, percent } from "./format.js";
 
 export function holdoutScores(holdout) {
   if (!holdout) {
-    return caption("No entries were held out. To score a job, give it a holdout share such as 0.1.");
+    return caption(
+      "No entries were held out. To score a job, give it a holdout share such as 0.1.",
+    );
   }
   const { rmse, baseline_rmse: baseline } = holdout;
   const longest = Math.max(rmse, baseline) || 1;
   return [
-    caption(`RMSE on ${counted(holdout.entries, "held-out entry", "held-out entries")}: ${verdict(rmse, baseline)}`),
+    caption(
+      `RMSE on ${counted(holdout.entries, "held-out entry", "held-out entries")}: ${verdict(rmse, baseline)}`,
+    ),
     el(
       "div",
       { className: "comparison" },

@@ -6,7 +6,7 @@ import { count, duration, number } from "./format.js";
 import { holdoutScores } from "./holdout.js";
 import { offerDownloads, offerLookups } from "./model.js";
 import { refreshOverview } from "./overview.js";
-import { plotConvergence, plotErrors, plotThresholds } from "./plots.js";
+import { legend, plotConvergence, plotErrors, plotThresholds } from "./plots.js";
 import { goHome, linkTo } from "./route.js";
 
 const POLL_MILLISECONDS = 400;
@@ -94,6 +94,7 @@ function resultTiles({ method, rank, iterations, converged, holdout, train_rmse,
 
 function showPlots(slots, iterations) {
   slots.plots.hidden = false;
+  fill(slots.legend, legend(iterations));
   return Promise.all([
     plotConvergence(slots.convergence, iterations),
     plotErrors(slots.errors, iterations),

@@ -22,8 +22,8 @@ export function offerLookups(form, answer, job, dataset) {
     fill(answer, cell && prediction(cell), ranking(top));
   });
   form.onsubmit = lookUp;
-  row.value = dataset.first_rows?.[0] ?? "";
-  col.value = dataset.first_cols?.[0] ?? "";
+  row.value = dataset.first_rows[0] ?? "";
+  col.value = dataset.first_cols[0] ?? "";
   if (row.value) lookUp();
 }
 
@@ -39,8 +39,9 @@ function prediction({ row, col, value, std, observed, basis }) {
 }
 
 function ranking({ row, items, basis }) {
-  if (!items.length) return el("p", { className: "notice" }, "No col is left to list for this row.");
-  const heading = basis === "model" ? ["Best unseen cols for ", id(row)] : "Best cols for an unknown row";
+  if (!items.length)
+    return el("p", { className: "notice" }, "No col is left to list for this row.");
+  const heading = ["Best cols for ", basis === "model" ? id(row) : "an unknown row"];
   const rows = items.map((item) => tableRow([id(item.col), number(item.value)], "ranking"));
   return table("Top N", [heading, "Estimate"], rows);
 }
@@ -51,6 +52,7 @@ export function offerDownloads(links, errorSlot, job) {
     const query = { what, format: "csv" };
     // A plain link streams to disk. Only a key calls for the detour through memory.
     link.href = address(path, query);
-    if (storedKey()) link.onclick = action(link, errorSlot, () => download(path, query, `${what}.csv`));
+    if (storedKey())
+      link.onclick = action(link, errorSlot, () => download(path, query, `${what}.csv`));
   }
 }

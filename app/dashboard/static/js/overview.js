@@ -56,8 +56,10 @@ async function fetchList(name) {
 }
 
 function showService(readiness, outage) {
-  fillIfChanged(document.getElementById("outage"), [outage], () =>
-    outage && notice("error", outage),
+  fillIfChanged(
+    document.getElementById("outage"),
+    [outage],
+    () => outage && notice("error", outage),
   );
   fillIfChanged(document.getElementById("service"), [readiness], () => {
     if (!readiness) return badge("failed", "unavailable");

@@ -1,6 +1,7 @@
 // What each chart shows.
 
 import { blank, colour, draw } from "./charts.js";
+import { el } from "./dom.js";
 import { number } from "./format.js";
 
 const MOST_POINTS = 400;
@@ -31,19 +32,33 @@ export function plotScree(element, { singular_values: values, suggested_rank: ra
   });
 }
 
-/** One trace for each method's trials and one for the final fit, broken between runs. */
+const seriesOf = (step) => (step.phase === "fit" ? "final fit" : `trying ${step.method}`);
+
+/** A colour for each method's trials, and one for the final fit. */
+function palette(iterations) {
+  const names = [...new Set(iterations.map(seriesOf))];
+  const variable = (name, index) => (name === "final fit" ? "accent" : `series-${(index % 2) + 1}`);
+  return new Map(names.map((name, index) => [name, colour(variable(name, index))]));
+}
+
+/** One legend serves all of a job's charts. */
+export function legend(iterations) {
+  return [...palette(iterations)].map(([name, color]) => {
+    const swatch = el("span", { className: "swatch" });
+    swatch.style.background = color;
+    return el("span", {}, swatch, name);
+  });
+}
+
+/** One trace for each series, broken between its runs. */
 function tracesOf(iterations, field, dash) {
   const traces = new Map();
-  const methods = [...new Set(iterations.map((step) => step.method))];
+  for (const [name, color] of palette(iterations)) {
+    traces.set(name, line(name, color, iterations.length <= MOST_MARKERS, dash));
+  }
   let previous;
   for (const step of thinned(iterations)) {
-    const isFit = step.phase === "fit";
-    const name = isFit ? "final fit" : step.method;
-    if (!traces.has(name)) {
-      const color = colour(isFit ? "accent" : `series-${(methods.indexOf(name) % 2) + 1}`);
-      traces.set(name, { ...line(iterations.length, color, dash), name, legendgroup: name });
-    }
-    const { x, y } = traces.get(name);
+    const { x, y } = traces.get(seriesOf(step));
     if (previous && step.seq - step.iteration !== previous.seq - previous.iteration) {
       x.push(step.seq);
       y.push(null);
@@ -55,14 +70,14 @@ function tracesOf(iterations, field, dash) {
   return [...traces.values()].filter(({ y }) => y.some((value) => value != null));
 }
 
-function line(points, color, dash = "solid") {
+function line(name, color, withMarkers, dash = "solid") {
   return {
+    name,
     x: [],
     y: [],
-    mode: points > MOST_MARKERS ? "lines" : "lines+markers",
+    mode: withMarkers ? "lines+markers" : "lines",
     line: { color, dash, width: 2 },
     marker: { size: 4 },
-    showlegend: dash === "solid",
     hovertemplate: "%{x}: %{y:.4g}",
   };
 }
@@ -70,7 +85,7 @@ function line(points, color, dash = "solid") {
 function plotOverJob(element, iterations, description, traces, y) {
   if (!traces.length) return blank(element, "Nothing to show yet.");
   const x = counting("Iteration of the job", iterations.length);
-  return draw(element, description, traces, { x, y, legend: true });
+  return draw(element, description, traces, { x, y });
 }
 
 export function plotConvergence(element, iterations) {
@@ -81,23 +96,34 @@ export function plotConvergence(element, iterations) {
 
 export function plotErrors(element, iterations) {
   const description = `RMSE by iteration, now ${number(iterations.at(-1).train_rmse)} in training.`;
-  const traces = [...tracesOf(iterations, "train_rmse"), ...tracesOf(iterations, "holdout_rmse", "dot")];
+  const traces = [
+    ...tracesOf(iterations, "train_rmse"),
+    ...tracesOf(iterations, "holdout_rmse", "dot"),
+  ];
   return plotOverJob(element, iterations, description, traces, {});
 }
 
 export function plotThresholds(element, iterations) {
   const start = iterations.findLastIndex((step) => step.iteration <= 1);
-  const run = thinned(iterations.slice(Math.max(start, 0))).filter((step) => step.thresholds?.length);
+  const run = thinned(iterations.slice(Math.max(start, 0))).filter(
+    (step) => step.thresholds?.length,
+  );
   if (!run.length) return blank(element, "This fit has no thresholds.");
-  const components = Math.min(Math.max(...run.map((step) => step.thresholds.length)), MOST_COMPONENTS);
+  const components = Math.min(
+    Math.max(...run.map((step) => step.thresholds.length)),
+    MOST_COMPONENTS,
+  );
+  const color = palette(iterations).get(seriesOf(run[0]));
   const traces = Array.from({ length: components }, (_, component) => ({
-    ...line(run.length * components > 4 * MOST_MARKERS ? Infinity : 0, colour("accent")),
-    name: `component ${component + 1}`,
+    ...line(`component ${component + 1}`, color, run.length * components <= MOST_MARKERS),
     x: run.map((step) => step.iteration),
     y: run.map((step) => step.thresholds[component] ?? null),
     opacity: 1 - (0.7 * component) / components,
   }));
   const latest = run.at(-1).thresholds;
   const description = `Thresholds by iteration, now from ${number(latest[0])} to ${number(latest.at(-1))}.`;
-  return draw(element, description, traces, { x: counting("Iteration", run.at(-1).iteration), y: {} });
+  return draw(element, description, traces, {
+    x: counting("Iteration", run.at(-1).iteration),
+    y: {},
+  });
 }

@@ -9,8 +9,12 @@ const chooser = document.getElementById("file");
 const state = document.getElementById("upload-state");
 const readAgain = document.getElementById("read-again");
 let latestFile;
+let optionsAreUsed = false;
 
 async function upload(file) {
+  // Options left over from another file would change this one's reading unnoticed.
+  if (optionsAreUsed && file.name !== latestFile.name) form.reset();
+  optionsAreUsed = true;
   latestFile = file;
   readAgain.hidden = false;
   const options = [...new FormData(form)].filter(([, value]) => value);
@@ -22,7 +26,7 @@ async function upload(file) {
     fill(state);
     go("dataset", dataset.id);
   } catch (error) {
-    fill(state, notice("error", el("strong", {}, `${file.name} was not stored. `), error.message));
+    fill(state, notice("error", el("strong", {}, `${file.name}: `), error.message));
   }
 }
 
@@ -44,6 +48,7 @@ export function acceptUploads() {
     // Otherwise choosing the same file again, once it is corrected, would be no change.
     chooser.value = "";
   };
+  form.querySelector("details").oninput = () => (optionsAreUsed = false);
   form.onsubmit = (event) => {
     event.preventDefault();
     if (latestFile) upload(latestFile);
