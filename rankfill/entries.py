@@ -7,8 +7,8 @@ from typing import Literal, Self
 import numpy as np
 from scipy.sparse import csr_array
 
+from rankfill import indexing
 from rankfill.arrays import Floats, Ints, Mask, frozen
-from rankfill.compiled import kernel, over_rows
 from rankfill.errors import InvalidInput
 
 # Beyond this, sums of squares and their products overflow.
@@ -46,17 +46,21 @@ class Entries:
         duplicates: Literal["last", "mean"] = "last",
     ) -> Self:
         """Index triples given in any order. Repeats of a cell merge, which shortens the result."""
-        rows, cols = np.ascontiguousarray(rows, np.int32), np.ascontiguousarray(cols, np.int32)
-        values = np.ascontiguousarray(values, np.float64)
+        rows, cols = frozen(np.asarray(rows, np.int32)), frozen(np.asarray(cols, np.int32))
+        values = frozen(np.asarray(values, np.float64))
         if not len(rows) == len(cols) == len(values):
             raise ValueError("rows, cols and values differ in length")
         for positions, size in zip((rows, cols), shape, strict=True):
             if len(positions) and not 0 <= positions.min() <= positions.max() < size:
                 raise ValueError(f"a position lies outside the shape {shape}")
-        by_col = _group(*map(frozen, (cols, rows, values)), shape[1])
-        by_row = cls(*by_col, (shape[1], shape[0])).transposed()
-        kept = _merge_repeats(by_row.starts, by_row.cols, by_row.values, duplicates == "mean")
-        return cls(by_row.starts, by_row.cols[:kept], by_row.values[:kept], shape)
+        if indexing.is_sorted(rows, cols):
+            starts = np.append(0, np.cumsum(indexing.count(rows, shape[0])))
+            return cls(starts, cols.copy(), values.copy(), shape)
+        starts, cols, values = indexing.transpose(
+            *indexing.group(cols, rows, values, shape[1]), shape[0]
+        )
+        kept = indexing.merge_repeats(starts, cols, values, duplicates == "mean")
+        return cls(starts, cols[:kept], values[:kept], shape)
 
     def __len__(self) -> int:
         return len(self.cols)
@@ -65,7 +69,7 @@ class Entries:
         return np.diff(self.starts)
 
     def col_counts(self) -> Ints:
-        return _count(frozen(self.cols), self.shape[1])
+        return indexing.count(frozen(self.cols), self.shape[1])
 
     def rows(self) -> Ints:
         """The row of each entry."""
@@ -86,14 +90,12 @@ class Entries:
 
     def where(self, keep: Mask) -> Self:
         """The entries that `keep` marks, in a matrix of the same shape."""
-        starts = _kept_starts(frozen(self.starts), keep)
+        starts = indexing.kept_starts(frozen(self.starts), keep)
         return replace(self, starts=starts, cols=self.cols[keep], values=self.values[keep])
 
     def transposed(self) -> Self:
-        starts = np.concatenate([[0], np.cumsum(self.col_counts())])
-        cols, values = np.empty(len(self), np.int32), np.empty(len(self), self.values.dtype)
-        over_rows(_scatter, starts, *self.arrays(), starts[:-1].copy(), cols, values, entry_cost=8)
-        return type(self)(starts, cols, values, (self.shape[1], self.shape[0]))
+        rows, cols = self.shape
+        return type(self)(*indexing.transpose(*self.arrays(), cols), (cols, rows))
 
     def arrays(self) -> tuple[Ints, Ints, Floats]:
         """`starts`, `cols` and `values`, as kernels take them."""
@@ -102,71 +104,3 @@ class Entries:
     def to_scipy(self) -> "csr_array[np.float64]":
         starts = self.starts.astype(np.int32) if len(self) < 2**31 else self.starts
         return csr_array((np.asarray(self.values, np.float64), self.cols, starts), self.shape)
-
-
-@kernel
-def _count(positions: Ints, size: int) -> Ints:
-    counts = np.zeros(size, np.int64)
-    for position in positions:
-        counts[position] += 1
-    return counts
-
-
-@kernel
-def _group(keys: Ints, others: Ints, values: Floats, size: int) -> tuple[Ints, Ints, Floats]:
-    """A stable counting sort by key."""
-    starts = np.zeros(size + 1, np.int64)
-    starts[1:] = np.cumsum(_count(keys, size))
-    free = starts[:-1].copy()
-    grouped_others, grouped_values = np.empty(len(keys), np.int32), np.empty(len(keys))
-    for entry, key in enumerate(keys):
-        grouped_others[free[key]] = others[entry]
-        grouped_values[free[key]] = values[entry]
-        free[key] += 1
-    return starts, grouped_others, grouped_values
-
-
-@kernel
-def _scatter(
-    first: int,
-    stop: int,
-    starts: Ints,
-    cols: Ints,
-    values: Floats,
-    free: Ints,
-    new_cols: Ints,
-    new_values: Floats,
-) -> None:
-    for row in range(len(starts) - 1):
-        for entry in range(starts[row], starts[row + 1]):
-            col = cols[entry]
-            if first <= col < stop:
-                new_cols[free[col]] = row
-                new_values[free[col]] = values[entry]
-                free[col] += 1
-
-
-@kernel
-def _merge_repeats(starts: Ints, cols: Ints, values: Floats, average: bool) -> int:
-    """Merge runs of one cell in place, and return how many entries are left."""
-    kept = entry = 0
-    for row in range(len(starts) - 1):
-        stop = starts[row + 1]
-        while entry < stop:
-            run = entry + 1
-            while run < stop and cols[run] == cols[entry]:
-                run += 1
-            cols[kept] = cols[entry]
-            values[kept] = values[entry:run].mean() if average else values[run - 1]
-            kept += 1
-            entry = run
-        starts[row + 1] = kept
-    return kept
-
-
-@kernel
-def _kept_starts(starts: Ints, keep: Mask) -> Ints:
-    kept = np.zeros(len(starts), np.int64)
-    for row in range(len(starts) - 1):
-        kept[row + 1] = kept[row] + keep[starts[row] : starts[row + 1]].sum()
-    return kept

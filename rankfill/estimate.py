@@ -7,7 +7,8 @@ from typing import Any, Self
 import numpy as np
 
 from rankfill.arrays import Floats, Ints, frozen
-from rankfill.compiled import kernel, over_rows
+from rankfill.compiled import kernel
+from rankfill.compiled.threads import over_rows
 from rankfill.entries import Entries
 
 Bounds = tuple[float, float]

@@ -11,7 +11,7 @@ from rankfill.fitting.training import Training
 from rankfill.lookups.fallback import Fallback
 from rankfill.lookups.fold_in import RowPrior
 from rankfill.lookups.parts import Parts
-from rankfill.lookups.uncertainty import Uncertainty, deviations
+from rankfill.lookups.uncertainty import Uncertainty, deviations, tail_factor
 from rankfill.solvers.bayes.population import Population
 from rankfill.solvers.bayes.solver import BayesSolver
 from rankfill.solvers.kernels.posterior import Beliefs
@@ -19,7 +19,7 @@ from rankfill.solvers.problem import Problem
 
 
 class BayesAttempt(Attempt):
-    default_stopping = (3e-4, 200)
+    default_stopping = (1e-4, 200)
     solver: BayesSolver
 
     def __init__(
@@ -54,11 +54,12 @@ class BayesAttempt(Attempt):
         units = self._units(self.solver.rank)
         # Noise is a product of a row's and a col's, so the cols' is made relative to a typical one.
         noise_unit = self.problem.unit**2 / cols.typical_weight
+        noise = noise_unit / rows.weights, cols.typical_weight / cols.weights
         uncertainty = Uncertainty(
             (rows.variances * units**2).astype(estimate.row_factors.dtype),
             (cols.variances * units**2).astype(estimate.col_factors.dtype),
-            noise_unit / rows.weights,
-            cols.typical_weight / cols.weights,
+            *noise,
+            tail_factor(estimate, *noise, self.training.entries),
         )
         row_prior = _prior(rows, units, noise_unit / rows.typical_weight)
         fallbacks = _fallbacks(estimate, uncertainty, row_prior, _prior(cols, units, 1.0))
@@ -126,6 +127,7 @@ def _fallbacks(
         extended(uncertainty.col_variances, np.diag(col_prior.covariance)),
         extended(uncertainty.row_noise, row_prior.noise),
         extended(uncertainty.col_noise, col_prior.noise),
+        uncertainty.tail_factor,
     ).terms(estimate)
     rows, cols = (np.arange(len(side), dtype=np.int32) for side in estimate.terms[:2])
     pairs = (rows, np.full_like(rows, cols[-1])), (np.full_like(cols, rows[-1]), cols)

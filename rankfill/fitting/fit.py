@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rankfill.compiled import serial_blas
+from rankfill.compiled.threads import serial_blas
 from rankfill.dataset import Dataset
 from rankfill.entries import check_values
 from rankfill.errors import InvalidInput

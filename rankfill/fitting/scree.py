@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rankfill.compiled import serial_blas
+from rankfill.compiled.threads import serial_blas
 from rankfill.entries import Entries, check_values
 from rankfill.estimate import Estimate
 from rankfill.schemas.results import Spectrum

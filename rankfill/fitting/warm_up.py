@@ -1,30 +1,32 @@
 """Compiling every kernel ahead of the first job, or loading it from numba's cache."""
 
-from itertools import product
+from typing import Any
+
+import numpy as np
 
 from rankfill.dataset import Dataset, Ids
 from rankfill.fitting.fit import fit
-from rankfill.model import Model
 from rankfill.schemas.params import FitParams
+from rankfill.solvers.problem import FLOAT32_ENTRIES
 from rankfill.solvers.simulation import simulate
+
+_FITS: list[dict[str, Any]] = [
+    {"method": "auto", "rank": 2},
+    {"method": "adaptive-bayes", "rank": 2},
+    {"method": "adaptive-impute", "rank": 2, "bounds": (-20, 20)},
+    {"method": "adaptive-impute", "rank": 2, "solver": "svd"},
+]
 
 
 def warm_up() -> None:
-    """Run small fits that reach each kernel at both precisions."""
-    entries = simulate(rows=24, cols=16, rank=2, share=0.6, sigma=2.0).entries
-    dataset = Dataset(*map(Ids.counting, entries.shape), entries)
-    methods = ("auto", "adaptive-bayes", "soft-impute")
-    for method, bounds, tolerance in product(methods, (None, (-20, 20)), (1e-3, 0)):
-        options = {"bounds": bounds, "tolerance": tolerance, "max_iterations": 2}
-        threshold = 10.0 if method == "soft-impute" else "auto"
-        _look_up(fit(dataset, FitParams.of(method=method, threshold=threshold, **options)))
-    for solver in ("sweep", "svd"):
-        fit(
-            dataset, FitParams.of(method="adaptive-impute", rank=2, solver=solver, max_iterations=1)
-        )
-
-
-def _look_up(model: Model) -> None:
-    model.predict(0, 0)
-    model.predict_many([0], [0])
-    model.recommend(0)
+    """Run small fits that reach each kernel, at both precisions."""
+    for count in (100, 2 * FLOAT32_ENTRIES):
+        side = int(np.sqrt(2 * count))
+        entries = simulate(side, side, rank=2, share=0.5, sigma=2.0).entries
+        dataset = Dataset(Ids.counting(side), Ids.counting(side), entries)
+        for options in _FITS:
+            model = fit(dataset, FitParams.of(max_iterations=1, **options))
+            model.predict(0, 0)
+            model.predict_many([0], [0])
+            model.recommend(0)
+    dataset.appended(dataset)

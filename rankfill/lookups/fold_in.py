@@ -79,7 +79,7 @@ class RowPrior:
         variances = np.maximum(np.sum((features @ row.covariance) * features, axis=1), 0)
         variances += uncertainty.col_variances[cols] @ expected_squares
         variances += self.noise * uncertainty.col_noise[cols]
-        return np.asarray(estimate.col_scales[cols] * np.sqrt(variances))
+        return np.asarray(uncertainty.tail_factor * estimate.col_scales[cols] * np.sqrt(variances))
 
 
 def with_constant(factors: Floats) -> Floats:

@@ -6,7 +6,31 @@ import numpy as np
 
 from rankfill.arrays import Floats, Ints, frozen
 from rankfill.compiled import kernel
+from rankfill.entries import Entries
 from rankfill.estimate import Estimate
+from rankfill.scoring import root_mean_square
+
+_NINETY_PERCENT = 1.645
+_SAMPLE = 50_000
+_FEWEST_FOR_TAILS = 1_000
+_TAIL_FACTORS = (0.85, 1.1)
+
+
+def tail_factor(
+    estimate: Estimate, row_noise: Floats, col_noise: Floats, entries: Entries
+) -> float:
+    """The 90th percentile of the standardised residuals, over that of a Gaussian as wide."""
+    if len(entries) < _FEWEST_FOR_TAILS:
+        return 1.0
+    sample = np.arange(0, len(entries), max(len(entries) // _SAMPLE, 1))
+    rows, cols = (
+        (np.searchsorted(entries.starts, sample, "right") - 1).astype(np.int32),
+        entries.cols[sample],
+    )
+    noise = estimate.col_scales[cols] * np.sqrt(row_noise[rows] * col_noise[cols])
+    sizes = np.abs(entries.values[sample] - estimate.at(rows, cols)) / noise
+    width = _NINETY_PERCENT * root_mean_square(sizes)
+    return float(np.clip(np.quantile(sizes, 0.9) / width, *_TAIL_FACTORS)) if width else 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,11 +44,17 @@ class Uncertainty:
     col_variances: Floats
     row_noise: Floats
     col_noise: Floats
+    tail_factor: float = 1.0
+    """Scales deviations so that 1.645 of them cover 90%, where the noise is not Gaussian."""
 
     def terms(self, estimate: Estimate) -> tuple[Floats, ...]:
         """The arrays that `deviation` and `deviations` take."""
         own = (self.row_variances, self.col_variances, self.row_noise, self.col_noise)
-        return (*estimate.terms[2:], *map(frozen, own))
+        return (
+            frozen(self.tail_factor * estimate.col_scales),
+            *estimate.terms[3:],
+            *map(frozen, own),
+        )
 
 
 @kernel

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rankfill.arrays import Floats, Ints
-from rankfill.compiled import kernel, over_rows
+from rankfill.compiled import kernel
+from rankfill.compiled.threads import over_rows
 from rankfill.entries import Entries
 from rankfill.estimate import Estimate
 

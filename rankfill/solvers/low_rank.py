@@ -56,6 +56,16 @@ class LowRank(NamedTuple):
     def without_empty(self) -> "LowRank":
         return self.truncated(int(np.sum(self.lam > _NEGLIGIBLE * self.lam.max(initial=0))))
 
+    def extrapolated(self, before: "LowRank", reach: float) -> "LowRank":
+        """Z + reach (Z - before), brought back to Z's rank by one step of subspace iteration."""
+
+        def times(z: LowRank, earlier: LowRank, block: Floats) -> Floats:
+            now, then = (m.u @ (m.lam[:, None] * (m.v.T @ block)) for m in (z, earlier))
+            return now + reach * (now - then)
+
+        basis = thin_svd(times(self.transposed(), before.transposed(), self.u))[0]
+        return LowRank.over_basis(times(self, before, basis), basis)
+
     def change_from(self, before: "LowRank") -> float:
         """The paper's ||Z - before||^2 / ||before||^2; 1 for a first move away from zero."""
         if not before.rank:

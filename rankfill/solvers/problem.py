@@ -7,7 +7,8 @@ from typing import TypeVar
 import numpy as np
 
 from rankfill.arrays import Floats, Ints
-from rankfill.compiled import kernel, over_rows
+from rankfill.compiled import kernel
+from rankfill.compiled.threads import over_rows
 from rankfill.entries import Entries
 from rankfill.estimate import Estimate
 from rankfill.solvers.kernels.clipping import Limits
@@ -21,6 +22,8 @@ MOST_CLIPPED_CELLS = 50_000_000
 _FLOAT32_ROUNDING = float(np.finfo(np.float32).eps)
 # Below this share of the data, a residual taken from float32 Gram matrices is mostly rounding.
 _FLOAT32_MISFIT = 1e-5
+# With fewer entries than this, float32 saves no time worth its rounding.
+FLOAT32_ENTRIES = 10_000
 _FLOAT32_UNITS = (1e-12, 1e12)
 
 
@@ -46,7 +49,7 @@ class Problem:
         self.count = len(entries)
         self.share = self.count / (self.shape[0] * self.shape[1])
         self.unit = float(np.sqrt(self._standardise(1.0, np.empty(0)) / self.count)) or 1.0
-        self.precise = False
+        self.precise = self.count < FLOAT32_ENTRIES
 
     @cached_property
     def sides(self) -> tuple[Side, Side]:

@@ -3,13 +3,14 @@
 import numpy as np
 
 from rankfill.arrays import Floats, Ints
-from rankfill.compiled import kernel, over_rows
+from rankfill.compiled import kernel
+from rankfill.compiled.simd import padded
+from rankfill.compiled.threads import over_rows
 from rankfill.entries import Entries
 from rankfill.schemas.params import MAX_EXHAUSTIVE_RANK, SignRule
 from rankfill.solvers.kernels.least_squares import workspace
 from rankfill.solvers.kernels.products import multiply
 from rankfill.solvers.kernels.ridge import add_entries
-from rankfill.solvers.kernels.simd import padded
 from rankfill.solvers.low_rank import LowRank
 from rankfill.solvers.spectrum import leading_triples
 
@@ -80,7 +81,8 @@ def _sum_grams(
     total = np.zeros((size, size))
     for row in range(first, stop):
         gram.fill(0)
-        add_entries(gram, chunk, table, cols, values, starts[row], starts[row + 1], size - 1)
+        span = slice(starts[row], starts[row + 1])
+        add_entries(gram, chunk, table, cols[span], values[span], size - 1)
         for i in range(size):
             for j in range(i + 1):
                 total[i, j] += left[row, i] * left[row, j] * gram[i, j]

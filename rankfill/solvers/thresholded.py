@@ -29,6 +29,8 @@ class _Accuracy(NamedTuple):
 _EXACT = _Accuracy(1e-10, 100, widens=True)
 _CAREFUL = _Accuracy(1e-4, 8, widens=False)
 _QUICK = _Accuracy(0, 1, widens=False)
+# Well-observed data converges within these, and would only be slowed by momentum.
+_SWEEPS_BEFORE_MOMENTUM = 7
 
 
 class ThresholdSolver(ABC):
@@ -143,12 +145,41 @@ class SweepSolver(ThresholdSolver):
     """
 
     _conditioning = 1.0
+    _sweeps = 0
+    _momentum = 0
+    """For how many sweeps it has built up."""
+    _previous: LowRank | None = None
 
     def _advance(self, tolerance: float) -> None:
-        misfit = self.loss / self.problem.count
-        self.problem.ensure_precision(tolerance, misfit, self._conditioning)
+        self.problem.ensure_precision(tolerance, self.loss / self.problem.count, self._conditioning)
         if self.rule.finds_rank:
+            # The objective is reported, and float32 rounding would show in it as a rise.
+            self.problem.use_float64()
             self._threshold_svd(_QUICK)
+        previous, self._previous = self._previous, self.z
+        self._sweeps += 1
+        if previous and previous.rank == self.z.rank > 0 and self._sweeps > _SWEEPS_BEFORE_MOMENTUM:
+            self._sweep_with_momentum(previous)
+        else:
+            self._sweep()
+
+    def _sweep_with_momentum(self, previous: LowRank) -> None:
+        """Sweep from a point further along the last move. Nesterov's rule, with restarts."""
+        z, loss = self.z, self.loss
+        tau = self.rule.for_estimate(z.lam, loss).tau
+        self._momentum += 1
+        ahead = z.extrapolated(previous, self._momentum / (self._momentum + 2))
+        self._move_to(ahead, loss)
+        self._sweep()
+        rose = self.loss / 2 + tau[: self.z.rank] @ self.z.lam > loss / 2 + tau @ z.lam
+        turned_back = self.z.change_from(ahead) + self.z.change_from(z) < ahead.change_from(z)
+        if rose or turned_back:
+            self._momentum = 0
+        if self.z.rank < z.rank or (rose and self.rule.finds_rank):
+            self._move_to(z, loss)
+            self._sweep()
+
+    def _sweep(self) -> None:
         by_row, by_col = self.problem.sides
         self._conditioning = 1.0
         self._move_to(*self._half_sweep(by_row, self.z))

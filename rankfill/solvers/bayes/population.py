@@ -9,7 +9,7 @@ from rankfill.solvers.kernels.posterior import Beliefs, posterior_rows
 
 # These were chosen once, on validation splits of the training data, and serve every data set.
 # A feature's coefficient has the prior variance of its component, over this.
-_FEATURE_PENALTY = 200.0
+_FEATURE_PENALTY = 400.0
 # A member's own noise level outweighs the common one after this many entries.
 _NOISE_PRIOR_ENTRIES = 50.0
 # Mean-field Bayes prunes too eagerly. Counting a little less of the doubt keeps weak components.
@@ -70,9 +70,7 @@ class Population:
         move = np.zeros_like(self.coefficients)
         if self.centred:
             move[:, :1] = _solve_ridges(features, evidence[:, :1], pull[:, :1])
-        # With offsets in the model, a factor needs no constant of its own.
-        used = slice(int(self.centred), None)
-        move[used, 1:] = _solve_ridges(features[:, used], evidence[:, 1:], pull[used, 1:])
+        move[:, 1:] = _solve_ridges(features, evidence[:, 1:], pull[:, 1:])
         self.coefficients += step * move
         shift = features @ (step * move).astype(self.means.dtype)
         self.prior_means = self.prior_means + shift
@@ -86,12 +84,17 @@ class Population:
 
     def second_moments(self) -> Floats:
         """E[x x'] of the factors, averaged over the members."""
-        factors = self.means[:, 1:].astype(np.float64)
+        factors = self._interacting().astype(np.float64)
         return (factors.T @ factors + np.diag(self.variances[:, 1:].sum(axis=0))) / len(factors)
 
     def strengths(self) -> Floats:
         """Each factor's mean square over the entries."""
-        return np.asarray((self.counts @ self.means**2)[1:] / self.counts.sum())
+        return np.asarray(self.counts @ self._interacting() ** 2 / self.counts.sum())
+
+    def _interacting(self) -> Floats:
+        """The factors, less the constant part that the other side's offsets can take over."""
+        factors = self.means[:, 1:]
+        return factors - factors.mean(axis=0) if self.centred else factors
 
     def evidence(self) -> Floats:
         """For each factor, the share of the prior variance that the entries settle."""

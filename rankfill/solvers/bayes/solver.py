@@ -115,6 +115,11 @@ class BayesSolver:
         self._strengths = strengths[alive]
         if not alive.all():
             self._may_grow = False
+            # What the dropped ones added to whole rows and cols passes to the offsets.
+            left, right = (side.means[:, 1:][:, ~alive] for side in (self.rows, self.cols))
+            if self.rows.centred:
+                self.rows.means[:, 0] += left @ right.mean(axis=0)
+                self.cols.means[:, 0] += (right - right.mean(axis=0)) @ left.mean(axis=0)
             self.rows.keep(alive)
             self.cols.keep(alive)
         return bool(np.any(fading & alive[:shared]))

@@ -10,14 +10,29 @@ from typing import NamedTuple
 import numpy as np
 
 from rankfill.arrays import Floats, Ints
-from rankfill.compiled import inner, kernel, over_rows
+from rankfill.compiled import inner, kernel
+from rankfill.compiled.simd import (
+    aligned_zeros,
+    at_most,
+    filled,
+    lanes,
+    load,
+    lowest_bit,
+    maximum,
+    minimum,
+    padded,
+    spread,
+    store,
+    total,
+)
+from rankfill.compiled.threads import over_rows
 from rankfill.entries import Entries
 from rankfill.solvers.kernels.least_squares import move_to_batch, workspace
 from rankfill.solvers.kernels.ridge import RowFits, add_entries, solve_ridges
-from rankfill.solvers.kernels.simd import filled, lanes, load, padded, spread, store
 
 _LINE_SEARCH_STEPS = 8
-_FLAT_ENOUGH = 0.02
+# Rows are scanned this many cells at a time, one for each bit of an integer.
+_STRIDE = 64
 
 
 class Limits(NamedTuple):
@@ -43,9 +58,12 @@ class _Scan(NamedTuple):
 
 def _prepare(entries: Entries, limits: Limits, right: Floats) -> tuple[_Scan, dict[str, float]]:
     dtype = entries.values.dtype
-    row_limits, col_limits = (np.ascontiguousarray(side, dtype) for side in limits)
-    scan = _Scan(*entries.arrays(), row_limits, col_limits, padded(right.T, dtype))
-    return scan, {"entry_cost": right.shape[1] ** 2, "row_cost": len(right) * (right.shape[1] + 16)}
+    spare = -len(right) % _STRIDE
+    col_limits = padded(limits.cols, dtype, spare)
+    col_limits[:, len(right) :] = [[-np.inf], [np.inf]]
+    row_limits, across = np.ascontiguousarray(limits.rows, dtype), padded(right.T, dtype, spare)
+    scan = _Scan(*entries.arrays(), row_limits, col_limits, across)
+    return scan, {"entry_cost": right.shape[1] ** 2, "row_cost": len(right) * (right.shape[1] + 8)}
 
 
 def clipped_product(
@@ -53,7 +71,10 @@ def clipped_product(
 ) -> tuple[Floats, float]:
     """R @ block and ||R||^2, where R is the residual of Z = `left @ right.T` in every cell."""
     scan, costs = _prepare(entries, limits, right)
-    left, table = np.ascontiguousarray(left), padded(block, entries.values.dtype)
+    left, table = (
+        np.ascontiguousarray(left, entries.values.dtype),
+        padded(block, entries.values.dtype),
+    )
     product = np.empty((len(left), table.shape[1]), table.dtype)
     loss = sum(over_rows(_clipped_product, entries.starts, scan, left, table, product, **costs))
     return product[:, : block.shape[1]], loss
@@ -69,62 +90,78 @@ def clipped_ridge_rows(
     """
     scan, costs = _prepare(entries, limits, features)
     table = padded(features, entries.values.dtype, spare=1)
-    current = np.ascontiguousarray(current)
-    solutions = np.empty_like(current)
+    current = np.ascontiguousarray(current, table.dtype)
+    solutions = np.empty(current.shape)
     parts = over_rows(_newton, entries.starts, scan, table, ridge, current, solutions, **costs)
     loss, conditioning = np.sum(parts, axis=0)
     return RowFits(solutions, loss, conditioning / len(current))
 
 
 @inner
-def _set_intervals(scan: _Scan, row: int, low: Floats, high: Floats) -> None:
-    row_low, row_high = scan.row_limits[0, row], scan.row_limits[1, row]
-    for col in range(scan.col_limits.shape[1]):
-        low[col] = row_low + scan.col_limits[0, col]
-        high[col] = row_high + scan.col_limits[1, col]
-    for entry in range(scan.starts[row], scan.starts[row + 1]):
-        low[scan.cols[entry]] = high[scan.cols[entry]] = scan.values[entry]
-
-
-@inner
-def _expand(across: Floats, left: Floats, row: int, cells: Floats) -> None:
-    """cells = left[row] @ across."""
-    for col in range(0, len(cells), lanes(cells)):
-        total = filled(cells, 0)
+def _expand(across: Floats, factors: Floats, cells: Floats) -> None:
+    """cells = factors @ across."""
+    step = lanes(cells)
+    for col in range(0, len(cells), 4 * step):
+        c0 = c1 = c2 = c3 = filled(cells, 0)
         for k in range(len(across)):
-            total += filled(cells, left[row, k]) * load(across, (k, col))
-        store(cells, (col,), total)
+            factor = spread(factors, (k,))
+            c0 += factor * load(across, (k, col))
+            c1 += factor * load(across, (k, col + step))
+            c2 += factor * load(across, (k, col + 2 * step))
+            c3 += factor * load(across, (k, col + 3 * step))
+        for part, vector in enumerate((c0, c1, c2, c3)):
+            store(cells, (col + part * step,), vector)
 
 
 @inner
-def _find_active(cells: Floats, low: Floats, high: Floats, size: int, active: Ints) -> int:
-    """List the cells that are observed or out of bounds, and return their number."""
+def _scan_row(
+    scan: _Scan, row: int, factors: Floats, line: Floats, active: Ints, targets: Floats
+) -> int:
+    """Fill `line` with a row's cells, lows and highs. List the cells that are observed or out of
+    bounds, each with the nearest point of its interval, and return their number."""
+    cells, low, high = line[0], line[1], line[2]
+    _expand(scan.across, factors, cells)
+    for end in range(2):
+        shift = spread(scan.row_limits, (end, row))
+        for col in range(0, len(cells), lanes(cells)):
+            store(line, (1 + end, col), shift + load(scan.col_limits, (end, col)))
+    for entry in range(np.uint64(scan.starts[row]), np.uint64(scan.starts[row + 1])):
+        observed = np.uint32(scan.cols[entry])
+        low[observed] = high[observed] = scan.values[entry]
+
     count = np.uint64(0)
-    for col in range(size):
-        active[count] = col
-        count += np.uint64((cells[col] <= low[col]) | (cells[col] >= high[col]))
-    return int(count)
+    for head in range(0, len(cells), _STRIDE):
+        bits = 0
+        for part in range(0, _STRIDE, lanes(cells)):
+            at = (head + part,)
+            cell = load(cells, at)
+            bits |= (at_most(cell, load(low, at)) | at_most(load(high, at), cell)) << part
+        while bits:
+            found = np.uint64(head + lowest_bit(bits))
+            active[count], targets[count] = found, min(max(cells[found], low[found]), high[found])
+            count += np.uint64(1)
+            bits &= bits - 1
+    return np.int64(count)
 
 
 @kernel
 def _clipped_product(
     first: int, stop: int, scan: _Scan, left: Floats, table: Floats, out: Floats
 ) -> float:
-    cells, low, high, residuals = np.zeros((4, scan.across.shape[1]), table.dtype)
-    active = np.empty(len(cells), np.int32)
+    width = scan.across.shape[1]
+    line = aligned_zeros(3, width, table)
+    active, residuals = np.empty(width, np.int32), np.empty(width, table.dtype)
     loss = 0.0
     for row in range(first, stop):
-        _set_intervals(scan, row, low, high)
-        _expand(scan.across, left, row, cells)
-        count = _find_active(cells, low, high, len(table), active)
-        for line, col in enumerate(active[:count]):
-            residuals[line] = min(max(cells[col], low[col]), high[col]) - cells[col]
-            loss += residuals[line] ** 2
+        count = _scan_row(scan, row, left[row], line, active, residuals)
+        for found in range(count):
+            residuals[found] -= line[0, np.uint32(active[found])]
+            loss += residuals[found] ** 2
         for lane in range(0, table.shape[1], lanes(table)):
-            total = filled(table, 0)
-            for line in range(count):
-                total += spread(residuals, (line,)) * load(table, (active[line], lane))
-            store(out, (row, lane), total)
+            product = filled(table, 0)
+            for found in range(count):
+                product += spread(residuals, (found,)) * load(table, (active[found], lane))
+            store(out, (row, lane), product)
     return loss
 
 
@@ -134,70 +171,65 @@ def _newton(
 ) -> tuple[float, float]:
     rank, width = len(ridge), scan.across.shape[1]
     chunk, gram, systems, solutions = workspace(table, rank)
-    cells = np.zeros((lanes(table), width), table.dtype)
-    low, high = np.zeros_like(cells), np.zeros_like(cells)
-    targets, moves = np.zeros((2, width), table.dtype)
-    active = np.empty(width, np.int32)
+    lines = aligned_zeros(3 * lanes(table), width, table).reshape(-1, 3, width)
+    active, targets = np.empty(width, np.int32), np.empty(width, table.dtype)
+    direction, moves = np.empty(rank, table.dtype), aligned_zeros(1, width, table)[0]
     loss = conditioning = 0.0
     for head in range(first, stop, lanes(table)):
         batch = min(lanes(table), stop - head)
         for lane in range(batch):
-            _set_intervals(scan, head + lane, low[lane], high[lane])
-            _expand(scan.across, current, head + lane, cells[lane])
-            count = _find_active(cells[lane], low[lane], high[lane], len(table), active)
-            for line, col in enumerate(active[:count]):
-                targets[line] = min(max(cells[lane, col], low[lane, col]), high[lane, col])
-            add_entries(gram, chunk, table, active[:count], targets, 0, count, rank)
+            count = _scan_row(scan, head + lane, current[head + lane], lines[lane], active, targets)
+            add_entries(gram, chunk, table, active[:count], targets[:count], rank)
             move_to_batch(gram, systems, lane)
         conditioning += solve_ridges(systems, solutions, ridge, out, head, batch)[1]
         for lane in range(batch):
             row = head + lane
             slope = curve = 0.0
             for k in range(rank):
-                out[row, k] -= current[row, k]
-                slope += ridge[k] * out[row, k] * current[row, k]
-                curve += ridge[k] * out[row, k] ** 2
-            _expand(scan.across, out, row, moves)
-            length, row_loss = _line_search(cells[lane], moves, low[lane], high[lane], slope, curve)
+                direction[k] = out[row, k] - current[row, k]
+                slope += ridge[k] * direction[k] * current[row, k]
+                curve += ridge[k] * direction[k] ** 2
+            _expand(scan.across, direction, moves)
+            length, row_loss = _line_search(lines[lane], moves, slope, curve)
             loss += row_loss
             for k in range(rank):
-                out[row, k] = current[row, k] + length * out[row, k]
+                out[row, k] = current[row, k] + length * direction[k]
     return loss, conditioning
 
 
 @inner
-def _line_search(
-    cells: Floats, moves: Floats, low: Floats, high: Floats, ridge_slope: float, ridge_curve: float
-) -> tuple[float, float]:
-    """A length in [0, 1] along `moves` that lowers the objective, and the loss there.
+def _line_search(line: Floats, moves: Floats, slope: float, curve: float) -> tuple[float, float]:
+    """A length along `moves` that does not raise the objective, and the loss there.
 
-    The slope rises with the length, so any length at which it is not positive will do.
+    Half the penalty has this slope and curvature. The objective is convex, so it has fallen
+    wherever its slope is not yet positive.
     """
-    start_loss, start_slope, _ = _probe(cells, moves, low, high, 0.0)
-    start_slope += ridge_slope
-    length = 1.0
-    for _attempt in range(_LINE_SEARCH_STEPS):
-        loss, slope, curve = _probe(cells, moves, low, high, length)
-        slope += ridge_slope + length * ridge_curve
-        lowered = loss + length * (2 * ridge_slope + length * ridge_curve) <= start_loss
-        if slope <= _FLAT_ENOUGH * abs(start_slope) or lowered:
+    loss, end_slope = _probe(line, moves, 1.0)
+    if end_slope + slope + curve <= 0:
+        return 1.0, loss
+    start_loss, start_slope = _probe(line, moves, 0.0)
+    start_slope, length = start_slope + slope, 1.0
+    rounding = 8 * np.finfo(moves.dtype).eps
+    for _ in range(_LINE_SEARCH_STEPS):
+        if loss + length * (2 * slope + length * curve) <= start_loss * (1 + rounding):
             return length, loss
-        shorter = length - slope / (curve + ridge_curve)
-        length = shorter if shorter > 0 else length / 2
+        if start_slope >= 0:
+            break
+        # Where the slope would cross zero, were it straight.
+        crossing = start_slope / (start_slope - end_slope - slope - length * curve)
+        length *= min(max(crossing, 0.1), 0.9)
+        loss, end_slope = _probe(line, moves, length)
     return 0.0, start_loss
 
 
 @inner
-def _probe(
-    cells: Floats, moves: Floats, low: Floats, high: Floats, length: float
-) -> tuple[float, float, float]:
-    """The loss at `cells + length * moves`, and half its first two derivatives."""
-    step = cells.dtype.type(length)
-    loss = slope = curve = zero = cells.dtype.type(0)
-    for col in range(len(cells)):
-        cell = cells[col] + step * moves[col]
-        excess = cell - min(max(cell, low[col]), high[col])
+def _probe(line: Floats, moves: Floats, length: float) -> tuple[float, float]:
+    """The loss at `cells + length * moves`, and half its slope."""
+    loss = slope = filled(moves, 0)
+    for col in range(0, len(moves), lanes(moves)):
+        move = load(moves, (col,))
+        cell = load(line, (0, col)) + filled(moves, length) * move
+        excess = cell - minimum(maximum(cell, load(line, (1, col))), load(line, (2, col)))
         loss += excess * excess
-        slope += excess * moves[col]
-        curve += moves[col] * moves[col] if excess != zero else zero
-    return loss, slope, curve
+        slope += excess * move
+    return np.float64(total(loss)), np.float64(total(slope))

@@ -9,14 +9,13 @@ import numpy as np
 
 from rankfill.arrays import Floats, Ints
 from rankfill.compiled import inner, kernel
-from rankfill.solvers.kernels.simd import (
+from rankfill.compiled.simd import (
     PAD,
     aligned_zeros,
     filled,
     lanes,
     load,
     maximum,
-    prefetch,
     spread,
     sqrt,
     store,
@@ -24,7 +23,6 @@ from rankfill.solvers.kernels.simd import (
 
 # Entries are gathered this many at a time, so that they stay in the first-level cache.
 CHUNK = 96
-_LOOK_AHEAD = 16
 
 
 @kernel
@@ -42,14 +40,11 @@ def workspace(table: Floats, size: int) -> tuple[Floats, Floats, Floats, Floats]
 
 
 @inner
-def gather(chunk: Floats, table: Floats, cols: Ints, first: int, count: int) -> None:
-    """Copy the table's lines for `count` entries into the chunk."""
-    last = len(cols) - 1
-    for line in range(count):
-        col, coming = cols[first + line], cols[min(first + line + _LOOK_AHEAD, last)]
-        for lane in range(0, table.shape[1], lanes(table)):
-            prefetch(table, (coming, lane))
-            store(chunk, (line, lane), load(table, (col, lane)))
+def gather(chunk: Floats, table: Floats, cols: Ints) -> None:
+    """Copy the table's lines for these cols into the chunk."""
+    for lane in range(0, table.shape[1], lanes(table)):
+        for line in range(len(cols)):
+            store(chunk, (line, lane), load(table, (cols[line], lane)))
 
 
 @inner

@@ -9,7 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rankfill.arrays import Floats, Ints
-from rankfill.compiled import inner, kernel, over_rows
+from rankfill.compiled import inner, kernel
+from rankfill.compiled.simd import aligned_zeros, lanes, load, store
+from rankfill.compiled.threads import over_rows
 from rankfill.entries import Entries
 from rankfill.solvers.kernels.least_squares import (
     CHUNK,
@@ -20,7 +22,6 @@ from rankfill.solvers.kernels.least_squares import (
     solve_batch,
     workspace,
 )
-from rankfill.solvers.kernels.simd import aligned_zeros, filled, lanes, load, store
 
 
 class Beliefs(NamedTuple):
@@ -87,14 +88,8 @@ def _posteriors(
         batch = min(lanes(table), stop - head)
         for lane in range(batch):
             row = head + lane
-            doubt.fill(0)
-            for entry in range(starts[row], starts[row + 1], CHUNK):
-                count = min(CHUNK, starts[row + 1] - entry)
-                gather(chunk, table, cols, entry, count)
-                for line in range(count):
-                    chunk[line, size] += chunk[line, 0] * values[entry + line]
-                add_gram(gram, chunk, count)
-                _add_lines(doubt, doubts, cols, entry, count)
+            span = slice(starts[row], starts[row + 1])
+            _add_entries(gram, doubt, chunk, table, doubts, cols[span], values[span], size)
             gram[size, size] += doubt[size]
             for k in range(size):
                 ridges[k, lane] = ridge = 1 / (weights[row] * prior_variances[0, k])
@@ -118,9 +113,26 @@ def _posteriors(
 
 
 @inner
-def _add_lines(total: Floats, table: Floats, cols: Ints, first: int, count: int) -> None:
-    for lane in range(0, len(total), lanes(total)):
-        partial = filled(total, 0)
-        for entry in range(np.uint64(first), np.uint64(first + count)):
-            partial += load(table, (cols[entry], lane))
-        store(total, (lane,), load(total, (lane,)) + partial)
+def _add_entries(
+    gram: Floats,
+    doubt: Floats,
+    chunk: Floats,
+    table: Floats,
+    doubts: Floats,
+    cols: Ints,
+    values: Floats,
+    size: int,
+) -> None:
+    """Add a row's entries to its Gram matrix, and set `doubt` to the sum of their cols' doubts."""
+    doubt[:] = 0
+    for head in range(0, len(cols), CHUNK):
+        some, targets = cols[head : head + CHUNK], values[head : head + CHUNK]
+        gather(chunk, table, some)
+        for line in range(len(some)):
+            chunk[line, size] += chunk[line, 0] * targets[line]
+        for lane in range(0, len(doubt), lanes(doubt)):
+            partial = load(doubt, (lane,))
+            for line in range(len(some)):
+                partial += load(doubts, (some[line], lane))
+            store(doubt, (lane,), partial)
+        add_gram(gram, chunk, len(some))

@@ -3,9 +3,8 @@
 import numpy as np
 
 from rankfill.arrays import Floats, Ints
-from rankfill.compiled import inner, kernel, over_rows
-from rankfill.entries import Entries
-from rankfill.solvers.kernels.simd import (
+from rankfill.compiled import inner, kernel
+from rankfill.compiled.simd import (
     filled,
     lanes,
     load,
@@ -15,6 +14,8 @@ from rankfill.solvers.kernels.simd import (
     store,
     total,
 )
+from rankfill.compiled.threads import over_rows
+from rankfill.entries import Entries
 
 _LOOK_AHEAD = 24
 

@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rankfill.arrays import Floats, Ints
-from rankfill.compiled import inner, kernel, over_rows
+from rankfill.compiled import inner, kernel
+from rankfill.compiled.simd import lanes, padded
+from rankfill.compiled.threads import over_rows
 from rankfill.entries import Entries
 from rankfill.solvers.kernels.least_squares import (
     CHUNK,
@@ -15,7 +17,6 @@ from rankfill.solvers.kernels.least_squares import (
     solve_batch,
     workspace,
 )
-from rankfill.solvers.kernels.simd import lanes, padded
 
 
 class RowFits(NamedTuple):
@@ -61,8 +62,8 @@ def _ridge_rows(
     for head in range(first, stop, lanes(table)):
         batch = min(lanes(table), stop - head)
         for lane in range(batch):
-            row = head + lane
-            add_entries(gram, chunk, table, cols, values, starts[row], starts[row + 1], len(ridge))
+            span = slice(starts[head + lane], starts[head + lane + 1])
+            add_entries(gram, chunk, table, cols[span], values[span], len(ridge))
             move_to_batch(gram, systems, lane)
         batch_loss, batch_conditioning = solve_ridges(systems, solutions, ridge, out, head, batch)
         loss += batch_loss
@@ -72,22 +73,15 @@ def _ridge_rows(
 
 @inner
 def add_entries(
-    gram: Floats,
-    chunk: Floats,
-    table: Floats,
-    cols: Ints,
-    values: Floats,
-    first: int,
-    stop: int,
-    rank: int,
+    gram: Floats, chunk: Floats, table: Floats, cols: Ints, values: Floats, rank: int
 ) -> None:
-    """Add the entries from `first` to `stop` to a row's Gram matrix."""
-    for head in range(first, stop, CHUNK):
-        count = min(CHUNK, stop - head)
-        gather(chunk, table, cols, head, count)
-        for line in range(count):
-            chunk[line, rank] = values[head + line]
-        add_gram(gram, chunk, count)
+    """Add a row's entries to its Gram matrix."""
+    for head in range(0, len(cols), CHUNK):
+        gather(chunk, table, cols[head : head + CHUNK])
+        targets = values[head : head + CHUNK]
+        for line in range(len(targets)):
+            chunk[line, rank] = targets[line]
+        add_gram(gram, chunk, len(targets))
 
 
 @inner

@@ -136,9 +136,35 @@ def sqrt(_: Any, vector: Any) -> Any:
     return vector(vector), lambda _, builder, __, args: _call(builder, "sqrt", vector, *args)
 
 
+def _choosing(comparison: str) -> Callable[..., Any]:
+    def choose(_: Any, left: Any, right: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return builder.select(builder.fcmp_ordered(comparison, *args), *args)
+
+        return left(left, right), generate
+
+    return _primitive(choose)
+
+
+maximum = _choosing(">")
+minimum = _choosing("<")
+
+
 @_primitive
-def maximum(_: Any, left: Any, right: Any) -> Any:
-    return left(left, right), lambda _, builder, __, args: _call(builder, "maxnum", left, *args)
+def at_most(_: Any, left: Any, right: Any) -> Any:
+    """An integer whose bit k tells whether left[k] <= right[k]."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered("<=", *args), ir.IntType(left.count))
+        return builder.zext(bits, ir.IntType(64))
+
+    return types.int64(left, right), generate
+
+
+@_primitive
+def lowest_bit(_: Any, bits: Any) -> Any:
+    """The position of the lowest bit that is set."""
+    return bits(bits), lambda _, builder, __, args: builder.cttz(args[0], cgutils.false_bit)
 
 
 @_primitive

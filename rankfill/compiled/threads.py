@@ -1,4 +1,4 @@
-"""How kernels are compiled and spread over threads.
+"""Running kernels on every core.
 
 Kernels are serial and release the GIL, and a plain thread pool runs them on parts of the rows.
 Unlike numba's own threading layers, that is safe both across a fork and from several threads.
@@ -7,35 +7,22 @@ Unlike numba's own threading layers, that is safe both across a fork and from se
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
+from itertools import pairwise
 from threading import Lock
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import numba
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from rankfill.arrays import Ints
+from rankfill.arrays import Ints, frozen
+from rankfill.compiled import kernel
 
-Function = TypeVar("Function", bound=Callable[..., Any])
 Result = TypeVar("Result")
 
-# Sums may be reordered and fused, which lets loops vectorise. NaN and infinity keep their meaning.
-_FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
-_OPTIONS = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
 _MULTIPLY_ADDS_PER_PART = 1_000_000
 _MOST_PARTS = 64
-
-
-def kernel(function: Function) -> Function:
-    """Compile on first use, and keep the machine code on disk."""
-    return cast(Function, numba.njit(cache=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
-
-
-def inner(function: Function) -> Function:
-    """A part of kernels. It cannot allocate, so threads do not contend on reference counts."""
-    wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(_nrt=False, **wrappers, **_OPTIONS)(function))
 
 
 def thread_count() -> int:
@@ -109,20 +96,23 @@ def over_rows(
     parts = min(_MOST_PARTS, 2 * round((total / _MULTIPLY_ADDS_PER_PART) ** 0.5 / 2))
     if parts < 2:
         return [run(0, rows, *args)]
-    cuts = _cut(starts, float(entry_cost), float(row_cost), parts).tolist()
-    return in_threads(
-        [lambda part=part: run(cuts[part], cuts[part + 1], *args) for part in range(parts)]  # type: ignore[misc]
-    )
+    spans = row_spans(starts, parts, row_cost / max(entry_cost, 1))
+    return in_threads([partial(run, *span, *args) for span in spans])
+
+
+def row_spans(starts: Ints, parts: int, row_cost: float = 0) -> list[tuple[int, int]]:
+    """Runs of rows of about equal cost, where an entry costs 1."""
+    return list(pairwise(_cut(frozen(starts), float(row_cost), parts).tolist()))
 
 
 @kernel
-def _cut(starts: Ints, entry_cost: float, row_cost: float, parts: int) -> Ints:
+def _cut(starts: Ints, row_cost: float, parts: int) -> Ints:
     rows = len(starts) - 1
-    share = (starts[rows] * entry_cost + rows * row_cost) / parts
+    share = (starts[rows] + rows * row_cost) / parts
     cuts = np.full(parts + 1, rows)
     row = 0
     for part in range(parts):
-        while row < rows and starts[row] * entry_cost + row * row_cost < part * share:
+        while row < rows and starts[row] + row * row_cost < part * share:
             row += 1
         cuts[part] = row
     return cuts
