@@ -134,6 +134,10 @@ def _as_matrix(table: Any) -> Floats:
         ) from None
     if values.ndim != 2:
         raise InvalidInput(f"X must have 2 dimensions, not {values.ndim}. Reshape your data.")
+    if not values.shape[1]:
+        raise InvalidInput(
+            f"X has 0 feature(s) (shape={values.shape}) while a minimum of 1 is required."
+        )
     if np.isinf(values).any():
         raise InvalidInput("X holds infinity. Use NaN for a missing value.")
     return values

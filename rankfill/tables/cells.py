@@ -11,6 +11,7 @@ MISSING = frozenset(
     | {"-nan", "nan", "nat", "none", "null"}
 )
 
+_LONGEST_NUMBER = 100
 _NUMBER = re.compile(
     r"[-+\u2212]?(?:(?:\d{1,3}(?:[ ,.'\u2019\xa0\u202f]\d{3})++|\d++)(?:[.,]\d*+)?|\d++[.,]\d*+"
     r"|\d{1,3}(?:,\d{3})+\.\d*+|[.,]\d++|inf|infinity)(?:e[-+]?\d++)?",
@@ -47,7 +48,7 @@ def is_missing(cell: str) -> bool:
 
 def is_number(cell: str) -> bool:
     """Whether some locale would take the cell for a number."""
-    return _NUMBER.fullmatch(cell) is not None
+    return len(cell) <= _LONGEST_NUMBER and _NUMBER.fullmatch(cell) is not None
 
 
 def is_text(cell: str) -> bool:
@@ -56,7 +57,11 @@ def is_text(cell: str) -> bool:
 
 def whole(cell: str) -> int | None:
     """The cell as a count or a numeric id, if it could be one."""
-    return int(cell.removesuffix(".0")) if len(cell) < 100 and _WHOLE.fullmatch(cell) else None
+    return (
+        int(cell.removesuffix(".0"))
+        if len(cell) <= _LONGEST_NUMBER and _WHOLE.fullmatch(cell)
+        else None
+    )
 
 
 def is_date(cell: str) -> bool:

@@ -1,12 +1,10 @@
 """A model as a file, made piece by piece so that memory does not grow with the matrix."""
 
-from __future__ import annotations
-
 import io
 import zipfile
 from collections.abc import Iterable, Iterator
 from itertools import chain
-from typing import TYPE_CHECKING, Any, NamedTuple, get_args
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 import polars as pl
@@ -14,11 +12,9 @@ from numpy.typing import NDArray
 
 from rankfill.dataset import Ids
 from rankfill.errors import InvalidInput
+from rankfill.model import Model
 from rankfill.schemas.reading import ExportFormat, ExportWhat, ReadAs
 from rankfill.tables.cells import is_unnamed
-
-if TYPE_CHECKING:
-    from rankfill.model import Model
 
 MEDIA_TYPES: dict[ExportFormat, str] = {
     "csv": "text/csv; charset=utf-8",

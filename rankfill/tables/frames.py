@@ -1,15 +1,14 @@
 """Tables whose columns have names and types: data frames and Parquet files."""
 
 from collections.abc import Iterable, Iterator
-from itertools import chain
+from itertools import chain, islice
 from typing import IO, Any
 
 import numpy as np
 import polars as pl
 
 from rankfill.tables.ledger import Ledger
-from rankfill.tables.packing import damage_reported
-from rankfill.tables.table import Batch, Table, as_text, cell_text, sample_size
+from rankfill.tables.table import Batch, Table, cell_text, sample_size
 
 _BATCH_CELLS = 2_000_000
 # The least that a cell would take as text. Parquet can pack a billion equal cells in a few bytes.
@@ -27,7 +26,7 @@ def pandas_table(frame: Any, ledger: Ledger) -> Table:
     levels = [] if counting else [index.get_level_values(at) for at in range(index.nlevels)]
     columns = [*levels, *(column for _, column in frame.items())]
     cells = pl.DataFrame({str(at): _from_pandas(column) for at, column in enumerate(columns)})
-    names = [cell_text(column.name) for column in columns]
+    names = [_name_text(column.name) for column in columns]
     slices = cells.iter_slices(_batch_rows(cells.width))
     return _table(names, slices, ledger, indexed=len(levels) == 1)
 
@@ -37,40 +36,37 @@ def parquet_table(file: IO[bytes], ledger: Ledger) -> Table:
     import pyarrow.parquet as pq
 
     ledger.decide(format="parquet")
-    with damage_reported("Parquet", ledger):
-        packed = file.seek(0, 2)
-        facts = pq.read_metadata(file)
-        ledger.enforce("max_columns", facts.num_columns, "The number of columns")
-        chunks = [
-            group.column(column)
-            for group in map(facts.row_group, range(facts.num_row_groups))
-            for column in range(group.num_columns)
-        ]
-        unpacked = sum(
-            max(chunk.total_uncompressed_size, _BYTES_PER_CELL * chunk.num_values)
-            for chunk in chunks
-        )
-        ledger.enforce_unpacking(unpacked, packed)
-        schema = facts.schema.to_arrow_schema()
-        # As dictionaries, a long text that fills many cells is in memory once.
-        flat = [field.name for field in schema if not field.type.num_fields]
-        parquet = pq.ParquetFile(file, metadata=facts, read_dictionary=flat)
-        # pandas stores its index last, and names it in the file's metadata.
-        stored = (schema.pandas_metadata or {}).get("index_columns", [])
-        index = [name for name in stored if name in schema.names]
-        order = sorted(range(len(schema)), key=lambda at: schema.names[at] not in index)
+    packed = file.seek(0, 2)
+    facts = pq.read_metadata(file)
+    ledger.enforce("max_columns", facts.num_columns, "The number of columns")
+    chunks = (
+        group.column(column)
+        for group in map(facts.row_group, range(facts.num_row_groups))
+        for column in range(group.num_columns)
+    )
+    sizes = (max(c.total_uncompressed_size, _BYTES_PER_CELL * c.num_values) for c in chunks)
+    ledger.enforce_unpacking(sum(sizes), packed)
+    schema = facts.schema.to_arrow_schema()
+    names = schema.names
+    # As dictionaries, a long text that fills many cells is in memory once.
+    flat = [field.name for field in schema if not field.type.num_fields]
+    parquet = pq.ParquetFile(file, metadata=facts, read_dictionary=flat)
+    # pandas stores its index last, and names it in the file's metadata.
+    index = [
+        name for name in (schema.pandas_metadata or {}).get("index_columns", []) if name in names
+    ]
+    order = sorted(range(len(names)), key=lambda at: names[at] not in index)
 
     def frames() -> Iterator[pl.DataFrame]:
         text_bytes = 0
-        with damage_reported("Parquet", ledger):
-            for batch in parquet.iter_batches(_batch_rows(len(order))):
-                batch.validate(full=True)
-                frame = pl.DataFrame({str(at): _from_arrow(batch.column(at)) for at in order})
-                text_bytes += sum(map(_text_bytes, frame))
-                ledger.enforce_unpacking(text_bytes, packed)
-                yield frame
+        for batch in parquet.iter_batches(_batch_rows(len(order))):
+            batch.validate(full=True)
+            frame = pl.DataFrame({str(at): _from_arrow(batch.column(at)) for at in order})
+            text_bytes += sum(map(_text_bytes, frame))
+            ledger.enforce_unpacking(text_bytes, packed)
+            yield frame
 
-    return _table([schema.names[at] for at in order], frames(), ledger, indexed=len(index) == 1)
+    return _table([names[at] for at in order], frames(), ledger, indexed=len(index) == 1)
 
 
 def _table(
@@ -81,11 +77,10 @@ def _table(
     ledger.enforce("max_columns", len(names), "The number of columns")
     frames = iter(frames)
     first = next(frames, pl.DataFrame())
-    filled = first.head(100_000)
-    filled = filled.filter(pl.any_horizontal(pl.all().is_not_null())) if names else filled
-    head = filled.head(sample_size(len(names))).cast({pl.Boolean: pl.UInt8})
-    columns = [as_text(column).str.head(100).fill_null("").to_list() for column in head]
-    sample = [list(row) for row in zip(*columns, strict=True) if any(row)]
+    rows = (row for row in first.iter_rows(buffer_size=8) if any(cell is not None for cell in row))
+    sample = [
+        [cell_text(cell)[:100] for cell in row] for row in islice(rows, sample_size(len(names)))
+    ]
 
     def batches() -> Iterator[Batch]:
         line = 1
@@ -97,7 +92,7 @@ def _table(
 
 
 def _batch_rows(width: int) -> int:
-    return max(64, _BATCH_CELLS // max(width, 1))
+    return max(256, _BATCH_CELLS // max(width, 1))
 
 
 def _text_bytes(column: pl.Series) -> int:
@@ -112,8 +107,15 @@ def _from_arrow(column: Any) -> pl.Series:
     return pl.Series(column)
 
 
+def _name_text(name: object) -> str:
+    """A name under several header levels is a tuple."""
+    return "/".join(map(cell_text, name)) if isinstance(name, tuple) else cell_text(name)
+
+
 def _from_pandas(column: Any) -> pl.Series:
     """A column or an index. Objects may be of mixed types, so they become text one by one."""
+    if hasattr(column, "sparse"):
+        column = column.sparse.to_dense()
     if column.dtype.kind in "biufM" or column.dtype == "str":
         return pl.Series(pl.from_pandas(column.rename("cells")))
     absent = np.asarray(column.isna()).tolist()

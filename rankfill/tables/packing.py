@@ -9,6 +9,8 @@ from contextlib import contextmanager
 from pathlib import PurePosixPath
 from typing import IO, cast
 
+from polars.exceptions import PanicException
+
 from rankfill.errors import RankfillError
 from rankfill.schemas.reading import MIB
 from rankfill.tables.ledger import Ledger, listed
@@ -29,7 +31,7 @@ def damage_reported(kind: str, ledger: Ledger) -> Iterator[None]:
         yield
     except RankfillError:
         raise
-    except Exception as error:
+    except (Exception, PanicException) as error:
         cause = " ".join(str(error).split())[:200] or type(error).__name__
         detail = f"The {kind} file is truncated or damaged ({cause!r}). Save or send it again."
         raise ledger.invalid(detail, "damaged_file") from error

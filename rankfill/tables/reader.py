@@ -27,6 +27,7 @@ from rankfill.tables.matrix_market import is_matrix_market, read_matrix_market
 from rankfill.tables.packing import (
     ZIP_SIGNATURES,
     compression_of,
+    damage_reported,
     decompressed,
     only_member,
     open_archive,
@@ -119,7 +120,9 @@ def _read_stream(file: IO[bytes], ledger: Ledger, stack: ExitStack) -> Dataset:
             raise _unsupported("compressed twice", ledger)
         return _read_stream(only_member(archive, ledger), ledger, stack)
     if head.startswith(_PARQUET):
-        return _read_table(parquet_table(file, ledger), ledger)
+        # Damage may show at any batch, and as late as when a cell is made into text.
+        with damage_reported("Parquet", ledger):
+            return _read_table(parquet_table(file, ledger), ledger)
     if kind := next((kind for mark, kind in _FOREIGN.items() if head.startswith(mark)), None):
         raise _unsupported(kind, ledger)
     if head[257:263] in (b"ustar\0", b"ustar "):

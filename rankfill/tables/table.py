@@ -43,7 +43,8 @@ class Batch(NamedTuple):
         """Which cells hold nothing at all, by column and line."""
         if isinstance(self.cells, Texts):
             return self.cells[list(columns)].is_empty()
-        return self.cells[:, columns].select(pl.all().is_null()).to_numpy().T
+        typed = self.cells.get_columns()
+        return np.array([typed[column].is_null().to_numpy() for column in columns])
 
 
 @dataclass

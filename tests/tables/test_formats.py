@@ -8,6 +8,7 @@ import lzma
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from scipy import io, sparse
 
@@ -179,6 +180,11 @@ def test_an_npz_of_one_array(read):
         (gzip.compress(b""), "empty_file", "empty"),
         (gzip.compress(TEXT)[:-9], "damaged_file", "gzip file is truncated"),
         (XLSX[:-100], "damaged_file", "truncated"),
+        (
+            forms.parquet({"t": pl.Series([2**62]).cast(pl.Datetime("ms"))}),
+            "damaged_file",
+            "Parquet",
+        ),
         (PARQUET[:-9], "damaged_file", "Parquet"),
         (forms.arrays(values=np.array([[{}]])), "damaged_file", "allow_pickle"),
         (

@@ -58,6 +58,7 @@ def test_numeric_ids_of_mixed_types_are_one_id():
         np.where(np.isnan(MATRIX), None, MATRIX),
         MATRIX.tolist(),
         pd.DataFrame(MATRIX),
+        pd.DataFrame(MATRIX).astype(pd.SparseDtype(float)),
         pl.DataFrame(MATRIX, schema=["0", "1", "2"]),
         sparse.csr_array(([1, 0, 2, 3], ([0, 0, 2, 2], [0, 2, 0, 1])), (3, 3)),
         sparse.coo_matrix(([1, 0, 2, 3], ([0, 0, 2, 2], [0, 2, 0, 1])), (3, 3)),
