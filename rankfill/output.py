@@ -14,7 +14,6 @@ from rankfill.schemas.reading import ExportFormat
 _FORMATS: dict[str, ExportFormat] = {
     "": "csv",
     ".csv": "csv",
-    ".tsv": "csv",
     ".txt": "csv",
     ".dat": "csv",
     ".data": "csv",

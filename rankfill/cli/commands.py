@@ -1,5 +1,6 @@
 """The list of commands, and the one place where a failure becomes a message."""
 
+import io
 import sys
 from importlib.metadata import version
 from typing import Annotated
@@ -41,6 +42,9 @@ def _rankfill(
 
 def main() -> None:
     """Run the command in `sys.argv`."""
+    # A name that the terminal's encoding lacks must not cost a finished result.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="rankfill")
     except RankfillError as error:
@@ -50,5 +54,6 @@ def main() -> None:
         say("Error: out of memory. Give a lower --rank, or use a machine with more.")
         sys.exit(1)
     except OSError as error:
-        say(f"Error: {error.filename}: {error.strerror}." if error.filename else f"Error: {error}")
+        where = f"{error.filename}: " if error.filename else ""
+        say(f"Error: {where}{error.strerror or error}.")
         sys.exit(1)

@@ -38,14 +38,20 @@ def data_lines(shape: tuple[int, int], entries: int, read_as: ReadAs) -> Iterato
     rows, cols = shape
     share = 100 * entries / (rows * cols)
     yield "Data", f"{rows:,} rows x {cols:,} cols, {entries:,} entries ({share:.3g}% observed)"
-    decisions = {
-        "separator": read_as.separator,
-        "rows from": read_as.row_column,
-        "cols from": read_as.col_column,
-        "values from": read_as.value_column,
-    }
-    made = (f"{name} {choice!r}" for name, choice in decisions.items() if choice is not None)
-    yield "Read as", ", ".join([f"{read_as.layout} {read_as.format}", *made])
+    yield "Read as", ", ".join(_decisions(read_as))
+
+
+def _decisions(read_as: ReadAs) -> Iterator[str]:
+    yield f"{read_as.layout} {read_as.format}"
+    if read_as.separator:
+        yield f"separator {read_as.separator!r}"
+    columns = (read_as.row_column, read_as.col_column, read_as.value_column)
+    for role, column in zip(("rows", "cols", "values"), columns, strict=True):
+        if column is not None:
+            # Without a header, a column is known by its position.
+            yield f"{role} from " + (
+                f"column {column}" if read_as.header is False else repr(column)
+            )
 
 
 def fit_lines(result: FitResult) -> Iterator[Line]:

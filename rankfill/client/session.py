@@ -119,6 +119,8 @@ class Session:
         doubt = "Try again." if call.repeatable else "Check whether it was carried out."
         try:
             yield
+        except (httpx.InvalidURL, httpx.LocalProtocolError, UnicodeEncodeError) as error:
+            raise InvalidInput(f"An id, a name or a key cannot be sent: {error}.") from None
         except (httpx.ConnectError, httpx.ConnectTimeout, httpx.PoolTimeout) as error:
             raise Unreachable(
                 f"Cannot connect to {where} ({str(error) or 'timed out'}). "

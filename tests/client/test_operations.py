@@ -193,6 +193,18 @@ def test_export_takes_its_format_from_the_name(client, model, tmp_path):
         assert factors["row_factors"].shape == (30, model.result.rank)
 
 
+def test_text_that_cannot_be_sent_is_the_callers_fault(client, model):
+    with pytest.raises(InvalidInput):
+        client.upload(TRIPLES, name="\udcff")
+    with pytest.raises(InvalidInput):
+        client.submit(model.dataset_id, idempotency_key="two\nlines")
+
+
+def test_a_refusal_is_heard_even_before_a_large_upload_ends(client):
+    with pytest.raises(ServiceError, match="layout"):
+        client.upload(bytes(30_000_000), layout="round")
+
+
 @pytest.mark.parametrize("name", ["", "..", "../datasets/x"])
 def test_an_id_cannot_lead_to_another_route(client, name):
     with pytest.raises(InvalidInput):
