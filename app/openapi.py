@@ -15,7 +15,7 @@ Fill in the gaps of a partly observed matrix, such as users' ratings of items.
 1. **Upload dataset**, with the example or your own file. Copy the `id` from the answer.
 2. **Submit job** with that id. The example names the model `example`.
 3. **Get job** with `wait`, until `status` is `succeeded`.
-4. Every example under **Models** now works as it stands.
+4. The examples under **Models** now work as they stand; **Evaluate** needs a dataset's id.
 
 Ids are text: `7` and `"7"` are one id, `"007"` is another. If the service has a key, enter it
 under **Authorize**.

@@ -40,7 +40,7 @@ class Protocol(HttpToolsProtocol):
     def _refuse(self) -> None:
         detail = (
             "This is not a valid HTTP/1.1 request. In a URL, percent-encode spaces and letters "
-            "beyond ASCII, as `curl -G --data-urlencode row=ID` does."
+            "beyond ASCII, as `curl -G --data-urlencode row=ID` does; send long lists by POST."
         )
         response = respond(InvalidInput(detail, code="invalid_http"), 400)
         headers = (b"%s: %s" % header for header in response.raw_headers)

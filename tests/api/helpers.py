@@ -1,6 +1,7 @@
 """Checks and parsers that the API's tests share."""
 
 import json
+import os
 import socket
 
 from prometheus_client.parser import text_string_to_metric_families
@@ -70,4 +71,4 @@ def send_head(service, line, *headers):
 
 
 def uploads_on_disk(service):
-    return list(service.data_dir.rglob("upload"))
+    return [folder for folder, _, files in os.walk(service.data_dir) if "upload" in files]
