@@ -18,6 +18,7 @@ _NUMBER = re.compile(
     re.IGNORECASE | re.ASCII,
 )
 _WHOLE = re.compile(r"\d+(?:\.0)?", re.ASCII)
+_MILLIONS = re.compile(r"\d{1,3}(?:[ ,.'\xa0\u202f]\d{3}){2,}", re.ASCII)
 _DATE = re.compile(
     r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)"
     r"|\d\d?[ -][a-z]{3,9}[ -]\d{2,4}|[a-z]{3,9} \d\d?,? \d{4})(?:[ t_].*)?"
@@ -70,7 +71,8 @@ def is_date(cell: str) -> bool:
 
 def is_epoch(cell: str) -> bool:
     """Whether the cell could be Unix time, from 1973 on, in seconds or a thousandth part."""
-    number = whole(cell.partition(".")[0]) or 0
+    digits = re.sub(r"\D", "", cell) if _MILLIONS.fullmatch(cell) else cell.partition(".")[0]
+    number = whole(digits) or 0
     return any(10**8 <= number // 1000**power < 4 * 10**9 for power in range(4))
 
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from rankfill.arrays import Ints, Mask
 from rankfill.compiled import kernel
 from rankfill.dataset import Ids
-from rankfill.tables.ledger import Ledger
+from rankfill.tables.ledger import Ledger, quoted
 from rankfill.tables.texts import Bytes, Texts
 
 Keys = NDArray[np.uint64]
@@ -47,7 +47,13 @@ class IdIndex:
         return positions
 
     def ids(self) -> Ids:
-        return Ids(self._names)
+        names = self._names
+        if names and all(name.endswith(".0") and name[:-2].isdigit() for name in names):
+            self._ledger.warn(
+                f"The {self._side} ids end in .0, and were kept as typed: "
+                f"ask for {quoted(names[0])}, not {quoted(names[0][:-2])}."
+            )
+        return Ids(names)
 
     def _admit(self, names: list[str], lines: Ints) -> None:
         ledger = self._ledger

@@ -91,6 +91,12 @@ def test_ids_are_kept_as_typed(read, name, header):
     assert cells(reading) == {(name, name): 1, ("7", "7"): 2, ("7", "8"): 3}
 
 
+def test_ids_that_were_saved_as_floats_are_pointed_out(read):
+    reading = read("user,item,rating\n1.0,7,4\n2.0,7,3")
+    assert brief(reading) == "1.0/7=4 2.0/7=3"
+    assert "ask for '1.0'" in reading.warnings[0]
+
+
 @pytest.mark.parametrize(
     ("field", "name"),
     [
