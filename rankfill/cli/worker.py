@@ -21,8 +21,8 @@ def worker(
     require_posix()
     # Imported here, so that the other commands start quickly.
     from rankfill.settings import Settings
-    from rankfill.supervisor.service import python_module
+    from rankfill.supervisor.service import WORKER_ENVIRONMENT, python_module
 
     settings = Settings.of(data_dir=data_dir, redis_url=redis_url)
     command = python_module("worker")
-    os.execve(command[0], command, os.environ | settings.as_environment())
+    os.execve(command[0], command, os.environ | settings.as_environment() | WORKER_ENVIRONMENT)

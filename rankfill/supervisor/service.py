@@ -23,6 +23,10 @@ _STOP_SECONDS = 7
 _TICK_SECONDS = 0.05
 _LOOPBACK_FOR = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
+# A fit has its own threads, and holds BLAS to one. OpenBLAS would still restart its pool in each
+# forked horse, where the idle threads spin and take the cores from a short job.
+WORKER_ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1"}
+
 
 def python_module(name: str) -> list[str]:
     """The command that runs one of our packages, whatever `app` the working folder may hold."""
@@ -52,7 +56,8 @@ def run_service(settings: Settings, on_ready: Callable[[str], None]) -> None:
         children = [api]
         stack.callback(stop_all, children, _STOP_SECONDS)
         for _ in range(settings.workers):
-            children.append(Child("worker", python_module("worker"), environment, lock))
+            command = python_module("worker")
+            children.append(Child("worker", command, environment | WORKER_ENVIRONMENT, lock))
 
         host, ready = _LOOPBACK_FOR.get(settings.host, settings.host), False
         while not signals:
