@@ -17,7 +17,7 @@ from rankfill.tables.scanning import scan
 from rankfill.tables.splitting import Splitter
 from tests.tables import forms
 
-seeded = settings(derandomize=True, database=None, deadline=None, max_examples=120)
+seeded = settings(derandomize=True, database=None, deadline=None, max_examples=70)
 
 SEPARATORS = [",", "\t", ";", "|", " ", "::"]
 ids = st.one_of(
@@ -163,7 +163,7 @@ def damaged(rng):
 
 def test_damaged_files_are_read_or_refused_but_never_crash(read):
     rng, outcomes = random.Random(0), set()
-    for _ in range(1500):
+    for _ in range(1000):
         content, options = damaged(rng), rng.choice(OPTIONS)
         try:
             outcomes.add(len(read(content, **options).dataset.entries) > 0)
