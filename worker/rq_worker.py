@@ -54,6 +54,7 @@ class Worker(SimpleWorker):
                 with suppress(RedisError):
                     self.work(logging_level="WARNING")
                 if not self._stop_requested:
+                    log.warning("worker lost the queue; trying again")
                     time.sleep(1)
 
     def request_stop(self, signum: int, frame: FrameType | None) -> None:
