@@ -46,8 +46,9 @@ class Ids:
         return self._positions.get(str(name), UNKNOWN)
 
     def positions(self, names: Sequence[Id]) -> Ints:
-        found = map(self._positions.get, map(str, names), repeat(UNKNOWN))
-        return np.fromiter(found, np.int32, len(names))
+        # Converting ids that are text already would double the time of a large batch.
+        texts = names if set(map(type, names)) <= {str} else map(str, names)
+        return np.fromiter(map(self._positions.get, texts, repeat(UNKNOWN)), np.int32, len(names))
 
     def known_positions(self, names: Sequence[Id]) -> Ints:
         positions = self.positions(names)

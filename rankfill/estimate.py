@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from rankfill.arrays import Floats, Ints, frozen
-from rankfill.compiled import kernel
+from rankfill.compiled import hot_kernel, kernel
 from rankfill.compiled.threads import over_rows
 from rankfill.entries import Entries
 
@@ -87,7 +87,7 @@ class Estimate:
         return replace(self, row_factors=row_factors, col_factors=col_factors)
 
 
-@kernel
+@hot_kernel
 def _cell(
     row: int,
     col: int,
@@ -124,7 +124,7 @@ def _cells(
     return cells
 
 
-@kernel
+@hot_kernel
 def _squared_errors(
     first: int,
     stop: int,

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from rankfill.arrays import Floats, Ints, Mask, frozen
-from rankfill.compiled import inner, kernel
+from rankfill.compiled import hot_kernel, inner, kernel
 from rankfill.compiled.simd import prefetch
 from rankfill.compiled.threads import in_threads, row_spans, thread_count
 
@@ -54,7 +54,7 @@ def _sort(
     return starts, *out
 
 
-@kernel
+@hot_kernel
 def _move_triples(
     first: int,
     stop: int,
@@ -70,7 +70,7 @@ def _move_triples(
         new_others[slot], new_values[slot] = others[entry], values[entry]
 
 
-@kernel
+@hot_kernel
 def _move_rows(
     first: int,
     stop: int,
@@ -108,7 +108,7 @@ def count(positions: Ints, size: int) -> Ints:
     return counts
 
 
-@kernel
+@hot_kernel
 def is_sorted(rows: Ints, cols: Ints) -> bool:
     """Whether the cells rise strictly, row by row."""
     for entry in range(1, len(rows)):

@@ -9,15 +9,19 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered and fused, which lets loops vectorise. NaN and infinity keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
-_OPTIONS = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
+_OPTIONS = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use, and keep the machine code on disk."""
-    return cast(Function, numba.njit(cache=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+
+
+def hot_kernel(function: Function) -> Function:
+    """A kernel that allocates nothing. With no reference counts it compiles and runs faster."""
+    return cast(Function, numba.njit(cache=True, _nrt=False, **_OPTIONS)(function))
 
 
 def inner(function: Function) -> Function:
-    """A part of kernels. It cannot allocate, so threads do not contend on reference counts."""
-    wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(_nrt=False, **wrappers, **_OPTIONS)(function))
+    """A part of kernels. It allocates nothing, and Python cannot call it."""
+    return cast(Function, numba.njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function))

@@ -16,7 +16,6 @@ from numba.extending import intrinsic, models, overload, register_model
 from numpy.typing import DTypeLike
 
 from rankfill.arrays import Floats
-from rankfill.compiled import kernel
 
 PAD = 8
 _BITS = 256
@@ -202,17 +201,21 @@ _define_operator("fmul", operator.mul)
 _define_operator("fdiv", operator.truediv)
 
 
-@kernel
-def aligned_zeros(rows: int, width: int, like: Floats) -> Floats:
+def aligned_zeros(rows: int, width: int, dtype: DTypeLike) -> Floats:
     """Zeros that start on a cache line, with the width padded to whole vectors."""
-    width = (width + PAD - 1) // PAD * PAD
-    memory = np.zeros(rows * width + _CACHE_LINE, like.dtype)
-    skip = -np.int64(memory.ctypes.data) % _CACHE_LINE // like.itemsize
+    width += -width % PAD
+    memory: Floats = np.zeros(rows * width + _CACHE_LINE, dtype)
+    skip = -memory.ctypes.data % _CACHE_LINE // memory.itemsize
     return memory[skip : skip + rows * width].reshape(rows, width)
 
 
 def padded(block: Floats, dtype: DTypeLike, spare: int = 0) -> Floats:
     """A copy of `block` that kernels can read by vectors, with `spare` or more zero cols added."""
-    table = aligned_zeros(len(block), block.shape[1] + spare, np.empty((0, 0), dtype))
+    table = aligned_zeros(len(block), block.shape[1] + spare, dtype)
     table[:, : block.shape[1]] = block
     return table
+
+
+def lane_count(array: Floats) -> int:
+    """`lanes`, outside kernels."""
+    return _BITS // (8 * array.itemsize)

@@ -4,6 +4,7 @@ from bisect import bisect_left
 from dataclasses import dataclass, replace
 from math import inf
 
+from rankfill.arrays import Floats
 from rankfill.estimate import Estimate
 from rankfill.fitting.attempt import Attempt, Choice
 from rankfill.fitting.bayes_method import BayesAttempt
@@ -18,13 +19,14 @@ from rankfill.solvers.problem import Problem
 
 # Errors this close, as a share, are a tie; so are errors this small beside the values.
 _TIE = 0.0025
-_ROUNDING = 1e-7
+_ROUNDING = 1e-9
 # A candidate is dropped when it is this far behind and, at its pace, would stay so this long.
 _CLEARLY_BEHIND = 0.02
 _CATCH_UP_ITERATIONS = 5
 # Along a path each fit starts near its end, and only has to be told from its neighbours.
-_ON_A_PATH = Stopping(1e-5, 25, misfit_share=1e-2)
+_ON_A_PATH = Stopping(1e-4, 25, misfit_share=1e-2)
 _PATIENCE = 2
+_CLIFF = 3.0
 _THRESHOLD_RATIO = 0.7
 _MOST_THRESHOLDS = 60
 
@@ -33,10 +35,14 @@ _MOST_THRESHOLDS = 60
 class Trial:
     choice: Choice
     estimate: Estimate
-    rank: int
+    singular_values: Floats
     error: float
     scores: Scores
     dropped_early: bool
+
+    @property
+    def rank(self) -> int:
+        return len(self.singular_values)
 
 
 class Selection:
@@ -61,9 +67,9 @@ class Selection:
 
         self._rounding = _ROUNDING * attempt.problem.unit
         iterate(attempt.solver, stopping or attempt.stopping(), watch)
-        estimate, rank = attempt.estimate(), len(attempt.singular_values())
+        estimate, values = attempt.estimate(), attempt.singular_values()
         error, scores = self._split.errors(estimate)[1], self._split.scores(estimate)
-        self._trials.append(Trial(attempt.choice, estimate, rank, error, scores, dropped))
+        self._trials.append(Trial(attempt.choice, estimate, values, error, scores, dropped))
         return self._trials[-1]
 
     def best_method(self, rank_cap: int, fixed_rank: bool) -> Trial:
@@ -100,6 +106,14 @@ class Selection:
         while rank < rank_cap and sum(r > best().choice.rank for r in by_rank) < _PATIENCE:
             source, rank = by_rank[rank], min(rank + max(rank // 2, 1), rank_cap)
             visit(rank, source)
+            # A rank that is too high often shows the right one, as a cliff in its own spectrum.
+            values = by_rank[rank].singular_values[source.choice.rank - 1 :]
+            drops = values[:-1] / values[1:]
+            if (
+                drops.max(initial=0) > _CLIFF
+                and (cliff := source.choice.rank + int(drops.argmax())) not in by_rank
+            ):
+                visit(cliff, by_rank[rank])
         while True:
             centre = best().choice.rank
             below = max((r for r in by_rank if r < centre), default=centre)
@@ -119,10 +133,13 @@ class Selection:
             attempt = PaperAttempt(self._training, problem, choice, "sweep", z)
             trials.append(self.run(attempt, self._path_stopping()))
             level, z = level * _THRESHOLD_RATIO, attempt.solver.z
-            errors = [trial.error for trial in trials]
-            earlier, lately = min(errors[:-_PATIENCE], default=inf), min(errors[-_PATIENCE:])
-            # Under bounds the first levels can all clip to one value, which is no plateau.
-            if self._ties(earlier, lately) and len(set(errors[-_PATIENCE - 1 :])) > _PATIENCE:
+            # The error falls smoothly and then turns. But under bounds the first levels can all
+            # clip to one value, which is no turn.
+            errors = [trial.error for trial in trials[-2:]]
+            if (
+                self._ties(errors[0], errors[-1])
+                and errors[0] < trials[0].error * (1 - _CLEARLY_BEHIND)
+            ) or errors[-1] > trials[0].error:
                 break
         return min(trials, key=lambda trial: trial.error)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rankfill.arrays import Floats, Ints, frozen
-from rankfill.compiled import kernel
+from rankfill.compiled import hot_kernel, kernel
 from rankfill.entries import Entries
 from rankfill.estimate import Estimate
 from rankfill.scoring import root_mean_square
@@ -57,7 +57,7 @@ class Uncertainty:
         )
 
 
-@kernel
+@hot_kernel
 def deviation(row: int, col: int, terms: tuple[Floats, ...]) -> float:
     col_scales, a, b, a_variances, b_variances, row_noise, col_noise = terms
     variance = row_noise[row] * col_noise[col] + a_variances[row, 0] + b_variances[col, 0]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rankfill.arrays import Floats, Ints
-from rankfill.compiled import kernel
+from rankfill.compiled import hot_kernel, kernel
 from rankfill.compiled.threads import over_rows
 from rankfill.entries import Entries
 from rankfill.estimate import Estimate
@@ -104,7 +104,7 @@ def _margins(
     return col_sums, squares
 
 
-@kernel
+@hot_kernel
 def _gather(first: int, stop: int, starts: Ints, cols: Ints, by_col: Floats, out: Floats) -> None:
     for row in range(first, stop):
         total = 0.0

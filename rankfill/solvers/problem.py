@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from rankfill.arrays import Floats, Ints
-from rankfill.compiled import kernel
+from rankfill.compiled import hot_kernel
 from rankfill.compiled.threads import over_rows
 from rankfill.entries import Entries
 from rankfill.estimate import Estimate
@@ -121,7 +121,7 @@ class Problem:
         return sum(over_rows(_standardise, self._source.starts, *arrays, entry_cost=16))
 
 
-@kernel
+@hot_kernel
 def _standardise(
     first: int,
     stop: int,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rankfill.arrays import Floats, Ints
-from rankfill.compiled import kernel
+from rankfill.compiled import hot_kernel
 from rankfill.compiled.simd import padded
 from rankfill.compiled.threads import over_rows
 from rankfill.entries import Entries
@@ -65,25 +65,33 @@ def _normal_equations(entries: Entries, z: LowRank) -> tuple[Floats, Floats]:
     """G and h such that the misfit of signs s is s'Gs - 2 s'h, plus a constant."""
     table = padded(z.v, entries.values.dtype, spare=1)
     left = np.column_stack([z.left, np.ones(len(z.u))])
-    arrays = (*entries.arrays(), table, left)
-    lower = np.sum(
-        over_rows(_sum_grams, entries.starts, *arrays, entry_cost=table.shape[1] ** 2), 0
-    )
+
+    def part(first: int, stop: int) -> Floats:
+        total, (chunk, gram, _, _) = np.zeros((z.rank + 1, z.rank + 1)), workspace(table, 0)
+        _sum_grams(first, stop, *entries.arrays(), table, left, chunk, gram, total)
+        return total
+
+    lower = np.sum(over_rows(part, entries.starts, entry_cost=table.shape[1] ** 2), axis=0)
     return (lower + np.tril(lower, -1).T)[:-1, :-1], lower[-1, :-1]
 
 
-@kernel
+@hot_kernel
 def _sum_grams(
-    first: int, stop: int, starts: Ints, cols: Ints, values: Floats, table: Floats, left: Floats
-) -> Floats:
-    size = left.shape[1]
-    chunk, gram, _, _ = workspace(table, size)
-    total = np.zeros((size, size))
+    first: int,
+    stop: int,
+    starts: Ints,
+    cols: Ints,
+    values: Floats,
+    table: Floats,
+    left: Floats,
+    chunk: Floats,
+    gram: Floats,
+    total: Floats,
+) -> None:
     for row in range(first, stop):
-        gram.fill(0)
         span = slice(starts[row], starts[row + 1])
-        add_entries(gram, chunk, table, cols[span], values[span], size - 1)
-        for i in range(size):
+        add_entries(gram, chunk, table, cols[span], values[span], len(total) - 1)
+        for i in range(len(total)):
             for j in range(i + 1):
                 total[i, j] += left[row, i] * left[row, j] * gram[i, j]
-    return total
+                gram[i, j] = 0

@@ -46,6 +46,12 @@ def scaled_triples(
     return forward(v) / values, values, v
 
 
+def noise_edge(squares: Entries, scales: tuple[Floats, Floats]) -> float:
+    """About the largest singular value of a scaled matrix of pure noise, given its squared values."""
+    total = scales[0] ** 2 @ multiply(squares, scales[1][:, None] ** 2)[:, 0]
+    return float(np.sqrt(total) * sum(size**-0.5 for size in squares.shape))
+
+
 def gap_rank(singular_values: Floats, cols: int) -> int:
     """The rank at the largest relative gap after the first, which mostly shows the data's mean."""
     # The last values of a noise spectrum fall away steeply, so only its first half counts.

@@ -31,6 +31,8 @@ _CAREFUL = _Accuracy(1e-4, 8, widens=False)
 _QUICK = _Accuracy(0, 1, widens=False)
 # Well-observed data converges within these, and would only be slowed by momentum.
 _SWEEPS_BEFORE_MOMENTUM = 7
+# Past this change, float32 rounding could show in the objective as a rise.
+_FLOAT32_OBJECTIVE = 1e-5
 
 
 class ThresholdSolver(ABC):
@@ -153,8 +155,8 @@ class SweepSolver(ThresholdSolver):
     def _advance(self, tolerance: float) -> None:
         self.problem.ensure_precision(tolerance, self.loss / self.problem.count, self._conditioning)
         if self.rule.finds_rank:
-            # The objective is reported, and float32 rounding would show in it as a rise.
-            self.problem.use_float64()
+            if tolerance < _FLOAT32_OBJECTIVE:
+                self.problem.use_float64()
             self._threshold_svd(_QUICK)
         previous, self._previous = self._previous, self.z
         self._sweeps += 1

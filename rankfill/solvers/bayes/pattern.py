@@ -5,7 +5,7 @@ import numpy as np
 from rankfill.arrays import Floats
 from rankfill.entries import Entries
 from rankfill.solvers.kernels.products import multiply
-from rankfill.solvers.spectrum import scaled_triples
+from rankfill.solvers.spectrum import noise_edge, scaled_triples
 
 _DIRECTIONS = 96
 _LANCZOS_STEPS = 2
@@ -60,7 +60,9 @@ def pattern_features(by_row: Entries, by_col: Entries) -> tuple[Features, Featur
     ones = np.ones(len(by_row), np.float32)
     rows, cols = by_row.with_values(ones), by_col.with_values(ones)
     scales = damping(rows.row_counts().astype(float)), damping(cols.row_counts().astype(float))
-    chance = _ABOVE_CHANCE * _random_edge(rows, scales)
+    # The floor keeps rounding in a full table from passing for a pattern.
+    unseen = max(1 - len(rows) / (rows.shape[0] * rows.shape[1]), 1e-3)
+    chance = _ABOVE_CHANCE * unseen**0.5 * noise_edge(rows, scales)
     # A narrow look comes first: a random pattern has nothing to tell, and the wide one is dear.
     u, values, v = scaled_triples(rows, cols, scales, 8, _LANCZOS_STEPS + 1)
     if len(values) > 1 and values[1] > chance:
@@ -72,12 +74,3 @@ def pattern_features(by_row: Entries, by_col: Entries) -> tuple[Features, Featur
         Features(rows, v * scales[1][:, None], strengths),
         Features(cols, u * scales[0][:, None], strengths),
     )
-
-
-def _random_edge(pattern: Entries, scales: tuple[Floats, Floats]) -> float:
-    """About the second singular value of the scaled pattern, were its cells drawn at random."""
-    rows, cols = pattern.shape
-    squares = scales[0] ** 2 @ multiply(pattern, scales[1][:, None] ** 2)[:, 0]
-    # The floor keeps rounding in a full table from passing for a pattern.
-    unseen = max(1 - len(pattern) / (rows * cols), 1e-3)
-    return float(np.sqrt(squares * unseen) * (rows**-0.5 + cols**-0.5))

@@ -34,6 +34,9 @@ class Population:
         self.prior_variance = self._spread()
         self.typical_weight = float(counts @ self.weights / counts.sum())
 
+    def set_weights(self, weight: float) -> None:
+        self.weights, self.typical_weight = np.full(len(self.weights), weight), weight
+
     def recall_prior(self) -> None:
         """Set the prior to the one under which the present posteriors would be a fixed point."""
         self._regress(np.ones_like(self.means), step=1.0)
@@ -43,10 +46,8 @@ class Population:
         """Update posteriors, noise and prior in turn. Return the mean noise variance."""
         dtype = entries.values.dtype
         others = Beliefs(other.means, _DOUBT * other.variances, other.weights)
-        prior = Beliefs(self.prior_means, self.prior_variance[None], self.weights)
-        self.means, self.variances, losses = posterior_rows(
-            entries, *(Beliefs(*(np.asarray(a, dtype) for a in side)) for side in (others, prior))
-        )
+        prior = Beliefs(self.prior_means, self.prior_variance, self.weights)
+        self.means, self.variances, losses = posterior_rows(entries, others, prior)
         noise = max(float(losses.sum()) / len(entries), _LEAST_NOISE * other.typical_weight)
         self.typical_weight = 1 / noise
         self.weights = (_NOISE_PRIOR_ENTRIES + self.counts) / (

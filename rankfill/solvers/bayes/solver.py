@@ -16,7 +16,7 @@ from rankfill.solvers.kernels.products import residuals, row_squares
 from rankfill.solvers.linalg import squared_norm
 from rankfill.solvers.loop import Step
 from rankfill.solvers.problem import Problem
-from rankfill.solvers.spectrum import scaled_triples
+from rankfill.solvers.spectrum import noise_edge, scaled_triples
 
 # With the offset and the target, 30 factors fill whole vectors.
 FIRST_RANK = 30
@@ -24,11 +24,13 @@ FIRST_RANK = 30
 _STARTING_SHARE = 0.5
 # A component has collapsed when it explains less than this share of the noise variance.
 _COLLAPSED = 1e-4
-# It is collapsing when a sweep leaves less than this share of it.
+# It, or the noise, is collapsing when a sweep leaves less than this share of it.
 _COLLAPSING = 0.5
 # More components are tried while the entries settle this much of even the weakest.
 _WELL_SETTLED = 0.5
 _SWEEPS_BEFORE_GROWTH = 3
+# They must stand this far above the spectrum of noise.
+_ABOVE_NOISE = 1.05
 
 
 class BayesSolver:
@@ -50,7 +52,7 @@ class BayesSolver:
             )
         )
         self._noise = 1 / (self.rows.typical_weight * self.cols.typical_weight)
-        self._may_grow, self._sweeps_at_rank = True, 0
+        self._may_grow, self._sweeps_at_rank = True, _SWEEPS_BEFORE_GROWTH - 1
         if self.rank:
             self.rows.recall_prior()
             self.cols.recall_prior()
@@ -67,13 +69,13 @@ class BayesSolver:
         if self._wants_more() and self._sweeps_at_rank >= _SWEEPS_BEFORE_GROWTH:
             self._grow(self.rank + 2)
         by_row, by_col = self.problem.sides
-        before = self._product()
+        before, noise_before = self._product(), self._noise
         self.rows.update(by_row.entries, self.cols)
         self._noise = self.cols.update(by_col.entries, self.rows)
         change = _change(before, self._product())
         self._sweeps_at_rank += 1
         self._rotate()
-        collapsing = self._prune()
+        collapsing = self._prune() or self._noise < _COLLAPSING * noise_before
         spreads = np.sqrt(self.rows.prior_variance * self.cols.prior_variance)[1:]
         return Step(
             change,
@@ -131,26 +133,26 @@ class BayesSolver:
 
     def _grow(self, count: int) -> None:
         """Add the leading directions of the residual, with busy rows and cols toned down."""
-        count, (left, right) = min(count, self.rank_cap - self.rank), self._product()
-        by_row, by_col = self.problem.sides
+        first, count = not self.rank, min(count, self.rank_cap - self.rank)
+        (left, right), (by_row, by_col) = self._product(), self.problem.sides
         rest = residuals(by_row.entries, left, right), residuals(by_col.entries, right, left)
-        unexplained = float(row_squares(rest[0]).mean() * len(left) / len(rest[0]))
-        if not self.rank:
+        unexplained = float(row_squares(rest[0]).sum()) / self.problem.count
+        if first:
             self._noise = max(unexplained * (1 - _STARTING_SHARE), 1e-12)
-            self.rows.weights, self.rows.typical_weight = (
-                self.rows.weights / self._noise,
-                1 / self._noise,
-            )
-        self._sweeps_at_rank = 0
+            self.rows.set_weights(1 / self._noise)
+        self._sweeps_at_rank, self._may_grow = 0, False
         if count < 1 or unexplained < 1e-20:
-            self._may_grow = False
             return
         scales = damping(self.rows.counts), damping(self.cols.counts)
         u, values, v = scaled_triples(*rest, scales, count + 2, steps=2)
-        values = values[:count]
-        variances = np.sqrt(_STARTING_SHARE * unexplained / (values @ values)) * values
-        self.rows.add(u[:, :count] * np.sqrt(len(u) * variances))
-        self.cols.add(v[:, :count] * np.sqrt(len(v) * variances))
+        if not first:
+            edge = noise_edge(rest[0].with_values(rest[0].values ** 2), scales)
+            count = min(count, int(np.sum(values > _ABOVE_NOISE * edge)))
+        if values[:count].size:
+            values, self._may_grow = values[:count], True
+            variances = np.sqrt(_STARTING_SHARE * unexplained / (values @ values)) * values
+            self.rows.add(u[:, :count] * np.sqrt(len(u) * variances))
+            self.cols.add(v[:, :count] * np.sqrt(len(v) * variances))
 
 
 def _root(moments: Floats) -> Floats:

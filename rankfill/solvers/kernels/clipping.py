@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from rankfill.arrays import Floats, Ints
-from rankfill.compiled import inner, kernel
+from rankfill.compiled import hot_kernel, inner
 from rankfill.compiled.simd import (
     aligned_zeros,
     at_most,
     filled,
+    lane_count,
     lanes,
     load,
     lowest_bit,
@@ -66,6 +67,13 @@ def _prepare(entries: Entries, limits: Limits, right: Floats) -> tuple[_Scan, di
     return scan, {"entry_cost": right.shape[1] ** 2, "row_cost": len(right) * (right.shape[1] + 8)}
 
 
+def _room(scan: _Scan, rows: int) -> tuple[Floats, Ints, Floats]:
+    """For each row in hand its cells, lows and highs; and a list of cols with their targets."""
+    width, dtype = scan.across.shape[1], scan.across.dtype
+    lines = aligned_zeros(3 * rows, width, dtype).reshape(rows, 3, width)
+    return lines, np.empty(width, np.int32), np.empty(width, dtype)
+
+
 def clipped_product(
     entries: Entries, limits: Limits, left: Floats, right: Floats, block: Floats
 ) -> tuple[Floats, float]:
@@ -76,7 +84,12 @@ def clipped_product(
         padded(block, entries.values.dtype),
     )
     product = np.empty((len(left), table.shape[1]), table.dtype)
-    loss = sum(over_rows(_clipped_product, entries.starts, scan, left, table, product, **costs))
+
+    def part(first: int, stop: int) -> float:
+        lines, active, targets = _room(scan, 1)
+        return _clipped_product(first, stop, scan, left, table, product, lines[0], active, targets)
+
+    loss = sum(over_rows(part, entries.starts, **costs))
     return product[:, : block.shape[1]], loss
 
 
@@ -92,8 +105,12 @@ def clipped_ridge_rows(
     table = padded(features, entries.values.dtype, spare=1)
     current = np.ascontiguousarray(current, table.dtype)
     solutions = np.empty(current.shape)
-    parts = over_rows(_newton, entries.starts, scan, table, ridge, current, solutions, **costs)
-    loss, conditioning = np.sum(parts, axis=0)
+
+    def part(first: int, stop: int) -> tuple[float, float]:
+        room = (*workspace(table, len(ridge)), *_room(scan, lane_count(table)))
+        return _newton(first, stop, scan, table, ridge, current, solutions, *room)
+
+    loss, conditioning = np.sum(over_rows(part, entries.starts, **costs), axis=0)
     return RowFits(solutions, loss, conditioning / len(current))
 
 
@@ -144,13 +161,18 @@ def _scan_row(
     return np.int64(count)
 
 
-@kernel
+@hot_kernel
 def _clipped_product(
-    first: int, stop: int, scan: _Scan, left: Floats, table: Floats, out: Floats
+    first: int,
+    stop: int,
+    scan: _Scan,
+    left: Floats,
+    table: Floats,
+    out: Floats,
+    line: Floats,
+    active: Ints,
+    residuals: Floats,
 ) -> float:
-    width = scan.across.shape[1]
-    line = aligned_zeros(3, width, table)
-    active, residuals = np.empty(width, np.int32), np.empty(width, table.dtype)
     loss = 0.0
     for row in range(first, stop):
         count = _scan_row(scan, row, left[row], line, active, residuals)
@@ -165,15 +187,26 @@ def _clipped_product(
     return loss
 
 
-@kernel
+@hot_kernel
 def _newton(
-    first: int, stop: int, scan: _Scan, table: Floats, ridge: Floats, current: Floats, out: Floats
+    first: int,
+    stop: int,
+    scan: _Scan,
+    table: Floats,
+    ridge: Floats,
+    current: Floats,
+    out: Floats,
+    chunk: Floats,
+    gram: Floats,
+    systems: Floats,
+    solutions: Floats,
+    lines: Floats,
+    active: Ints,
+    targets: Floats,
 ) -> tuple[float, float]:
-    rank, width = len(ridge), scan.across.shape[1]
-    chunk, gram, systems, solutions = workspace(table, rank)
-    lines = aligned_zeros(3 * lanes(table), width, table).reshape(-1, 3, width)
-    active, targets = np.empty(width, np.int32), np.empty(width, table.dtype)
-    direction, moves = np.empty(rank, table.dtype), aligned_zeros(1, width, table)[0]
+    rank = len(ridge)
+    # Both are free by the time of the line search.
+    direction, moves = chunk[0, :rank], targets
     loss = conditioning = 0.0
     for head in range(first, stop, lanes(table)):
         batch = min(lanes(table), stop - head)

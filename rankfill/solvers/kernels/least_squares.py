@@ -8,11 +8,12 @@ factored in batches, one in each vector lane: `systems[i, j, lane]`, lower trian
 import numpy as np
 
 from rankfill.arrays import Floats, Ints
-from rankfill.compiled import inner, kernel
+from rankfill.compiled import inner
 from rankfill.compiled.simd import (
     PAD,
     aligned_zeros,
     filled,
+    lane_count,
     lanes,
     load,
     maximum,
@@ -25,18 +26,12 @@ from rankfill.compiled.simd import (
 CHUNK = 96
 
 
-@kernel
 def workspace(table: Floats, size: int) -> tuple[Floats, Floats, Floats, Floats]:
-    """Room for a chunk of entries, one Gram matrix, a batch of systems and its solutions."""
-    width, batch = table.shape[1], lanes(table)
+    """One thread's room for a chunk of entries, a Gram matrix, and a batch with its solutions."""
+    width, batch = table.shape[1], lane_count(table)
+    lines = aligned_zeros(CHUNK + width, width, table.dtype)
     systems = np.zeros((size + 1, size + 1, batch), table.dtype)
-    solutions = np.zeros((size, batch), table.dtype)
-    return (
-        aligned_zeros(CHUNK, width, table),
-        aligned_zeros(width, width, table),
-        systems,
-        solutions,
-    )
+    return lines[:CHUNK], lines[CHUNK:], systems, np.zeros((size, batch), table.dtype)
 
 
 @inner
@@ -63,8 +58,9 @@ def add_gram(gram: Floats, chunk: Floats, count: int) -> None:
                 g5 += spread(chunk, (line, top + 5)) * across
                 g6 += spread(chunk, (line, top + 6)) * across
                 g7 += spread(chunk, (line, top + 7)) * across
-            for down, total in enumerate((g0, g1, g2, g3, g4, g5, g6, g7)):
-                store(gram, (top + down, left), load(gram, (top + down, left)) + total)
+            tile = (g0, g1, g2, g3, g4, g5, g6, g7)
+            for down in range(PAD):
+                store(gram, (top + down, left), load(gram, (top + down, left)) + tile[down])
 
 
 @inner

@@ -7,10 +7,11 @@ entries weighted by their noise, and the penalty centred on each row's own prior
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from rankfill.arrays import Floats, Ints
-from rankfill.compiled import inner, kernel
-from rankfill.compiled.simd import aligned_zeros, lanes, load, store
+from rankfill.compiled import hot_kernel, inner
+from rankfill.compiled.simd import filled, lanes, load, padded, store
 from rankfill.compiled.threads import over_rows
 from rankfill.entries import Entries
 from rankfill.solvers.kernels.least_squares import (
@@ -38,33 +39,38 @@ def posterior_rows(
 ) -> tuple[Floats, Floats, Floats]:
     """Each row's posterior means and variances, and its expected squared residual.
 
-    All rows share the one line of `prior.variances`.
+    All rows share one line of `prior.variances`.
     The residual is weighted by the other side's weights, but not by the row's own.
     """
     size = other.means.shape[1]
-    table, doubts = (aligned_zeros(len(other.means), size + 1, other.means) for _ in range(2))
-    _tabulate(*other, table, doubts)
+    table, doubts = _tabulate(other, entries.values.dtype)
+    prior = Beliefs(*(np.ascontiguousarray(array, table.dtype) for array in prior))
     out = np.empty_like(prior.means), np.empty_like(prior.means), np.empty(len(prior.means))
-    arrays = (*entries.arrays(), table, doubts, *prior, *out)
-    over_rows(_posteriors, entries.starts, *arrays, entry_cost=size**2, row_cost=size**3)
+
+    def part(first: int, stop: int) -> None:
+        *room, solutions = workspace(table, size)
+        room += [solutions, solutions.copy(), solutions.copy(), np.zeros_like(table[0])]
+        _posteriors(first, stop, *entries.arrays(), table, doubts, *prior, *out, *room)
+
+    over_rows(part, entries.starts, entry_cost=size**2, row_cost=size**3)
     return out
 
 
-@kernel
-def _tabulate(
-    means: Floats, variances: Floats, weights: Floats, table: Floats, doubts: Floats
-) -> None:
-    """A col's line is (1, factors, -offset), weighted. Adding the value makes the last the target."""
-    size = means.shape[1]
-    for col, weight in enumerate(weights):
-        root = np.sqrt(weight)
-        for k in range(1, size):
-            table[col, k], doubts[col, k] = root * means[col, k], weight * variances[col, k]
-        table[col, 0] = root
-        table[col, size], doubts[col, size] = -root * means[col, 0], weight * variances[col, 0]
+def _tabulate(cols: Beliefs, dtype: DTypeLike) -> tuple[Floats, Floats]:
+    """Each col's weighted (1, factors, -offset), and their variances.
+
+    Adding an entry's value to the last makes it the target of the regression.
+    """
+    size, weights = cols.means.shape[1], cols.weights.astype(dtype)[:, None]
+    table, doubts = padded(cols.means, dtype, spare=1), padded(cols.variances, dtype, spare=1)
+    table[:, size], doubts[:, size] = -table[:, 0], doubts[:, 0]
+    table[:, 0], doubts[:, 0] = 1, 0
+    table *= np.sqrt(weights)
+    doubts *= weights
+    return table, doubts
 
 
-@kernel
+@hot_kernel
 def _posteriors(
     first: int,
     stop: int,
@@ -79,11 +85,15 @@ def _posteriors(
     means: Floats,
     variances: Floats,
     losses: Floats,
+    chunk: Floats,
+    gram: Floats,
+    systems: Floats,
+    solutions: Floats,
+    inverse: Floats,
+    ridges: Floats,
+    doubt: Floats,
 ) -> None:
     size = means.shape[1]
-    chunk, gram, systems, solutions = workspace(table, size)
-    inverse, doubt = np.empty_like(solutions), np.zeros(table.shape[1], table.dtype)
-    ridges = np.empty_like(solutions)
     for head in range(first, stop, lanes(table)):
         batch = min(lanes(table), stop - head)
         for lane in range(batch):
@@ -92,7 +102,7 @@ def _posteriors(
             _add_entries(gram, doubt, chunk, table, doubts, cols[span], values[span], size)
             gram[size, size] += doubt[size]
             for k in range(size):
-                ridges[k, lane] = ridge = 1 / (weights[row] * prior_variances[0, k])
+                ridges[k, lane] = ridge = 1 / (weights[row] * prior_variances[k])
                 gram[k, k] += doubt[k] + ridge
                 gram[size, k] += ridge * prior_means[row, k]
                 gram[size, size] += ridge * prior_means[row, k] ** 2
@@ -124,7 +134,8 @@ def _add_entries(
     size: int,
 ) -> None:
     """Add a row's entries to its Gram matrix, and set `doubt` to the sum of their cols' doubts."""
-    doubt[:] = 0
+    for lane in range(0, len(doubt), lanes(doubt)):
+        store(doubt, (lane,), filled(doubt, 0))
     for head in range(0, len(cols), CHUNK):
         some, targets = cols[head : head + CHUNK], values[head : head + CHUNK]
         gather(chunk, table, some)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rankfill.arrays import Floats, Ints
-from rankfill.compiled import inner, kernel
+from rankfill.compiled import hot_kernel, inner
 from rankfill.compiled.simd import (
     filled,
     lanes,
@@ -47,7 +47,7 @@ def row_squares(entries: Entries) -> Floats:
     return squares
 
 
-@kernel
+@hot_kernel
 def _multiply(
     first: int, stop: int, starts: Ints, cols: Ints, values: Floats, table: Floats, out: Floats
 ) -> None:
@@ -64,7 +64,7 @@ def _multiply(
             store(out, (row, lane + step), high)
 
 
-@kernel
+@hot_kernel
 def _residuals(
     first: int,
     stop: int,
@@ -90,7 +90,7 @@ def dot(left: Floats, row: int, right: Floats, col: int) -> float:
     return summed
 
 
-@kernel
+@hot_kernel
 def _row_squares(first: int, stop: int, starts: Ints, values: Floats, out: Floats) -> None:
     for row in range(first, stop):
         squares = 0.0

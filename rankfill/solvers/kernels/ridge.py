@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rankfill.arrays import Floats, Ints
-from rankfill.compiled import inner, kernel
+from rankfill.compiled import hot_kernel, inner
 from rankfill.compiled.simd import lanes, padded
 from rankfill.compiled.threads import over_rows
 from rankfill.entries import Entries
@@ -32,13 +32,10 @@ def ridge_rows(entries: Entries, features: Floats, ridge: Floats) -> RowFits:
     rows, rank = entries.shape[0], len(ridge)
     table = padded(features, entries.values.dtype, spare=1)
     solutions = np.empty((rows, rank))
+    arrays = (*entries.arrays(), table, ridge, solutions)
     parts = over_rows(
-        _ridge_rows,
+        lambda first, stop: _ridge_rows(first, stop, *arrays, *workspace(table, rank)),
         entries.starts,
-        *entries.arrays(),
-        table,
-        ridge,
-        solutions,
         entry_cost=table.shape[1] ** 2,
         row_cost=rank**3,
     )
@@ -46,7 +43,7 @@ def ridge_rows(entries: Entries, features: Floats, ridge: Floats) -> RowFits:
     return RowFits(solutions, max(loss, 0.0), conditioning / rows)
 
 
-@kernel
+@hot_kernel
 def _ridge_rows(
     first: int,
     stop: int,
@@ -56,8 +53,11 @@ def _ridge_rows(
     table: Floats,
     ridge: Floats,
     out: Floats,
+    chunk: Floats,
+    gram: Floats,
+    systems: Floats,
+    solutions: Floats,
 ) -> tuple[float, float]:
-    chunk, gram, systems, solutions = workspace(table, len(ridge))
     loss = conditioning = 0.0
     for head in range(first, stop, lanes(table)):
         batch = min(lanes(table), stop - head)

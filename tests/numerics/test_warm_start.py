@@ -1,0 +1,48 @@
+"""Going on from an earlier model, whose ids stand in other places."""
+
+import numpy as np
+import pytest
+
+import rankfill
+from tests.numerics.matrices import low_rank
+
+METHODS = [
+    {},
+    {"method": "adaptive-impute", "rank": 3},
+    {"method": "adaptive-bayes"},
+    {"method": "soft-impute", "threshold": 3},
+]
+
+
+def triples(matrix):
+    return [(f"u{i}", f"i{j}", matrix[i, j]) for i, j in np.argwhere(~np.isnan(matrix))]
+
+
+@pytest.fixture(scope="module")
+def data():
+    matrix, truth = low_rank(150, 80, share=0.25)
+    return (
+        triples(matrix[:-2, :-1]),
+        triples(matrix)[::-1],
+        rankfill.read_data(triples(truth)).dataset,
+    )
+
+
+@pytest.mark.parametrize("later", METHODS, ids=str)
+@pytest.mark.parametrize("earlier", METHODS[1:], ids=str)
+def test_any_model_can_start_any_method(data, earlier, later):
+    old, new, truth = data
+    warm = rankfill.complete(new, warm_start=rankfill.complete(old, **earlier), **later)
+    cold = rankfill.complete(new, **later or earlier)
+    assert warm.result.method == cold.result.method
+    assert warm.evaluate(truth).rmse <= 1.02 * cold.evaluate(truth).rmse
+    assert warm.predict("u149", "i79").basis == "model"
+    if later == earlier:
+        assert warm.result.iterations < cold.result.iterations
+
+
+def test_a_model_of_other_ids_is_ignored(data):
+    stranger = rankfill.complete(low_rank()[0])
+    model = rankfill.complete(data[1], warm_start=stranger)
+    assert any("warm_start was ignored" in warning for warning in model.result.warnings)
+    assert model.predict("u0", "i0") == rankfill.complete(data[1]).predict("u0", "i0")
