@@ -52,7 +52,7 @@ class Ids:
 
     def known_positions(self, names: Sequence[Id]) -> Ints:
         positions = self.positions(names)
-        return positions[positions != UNKNOWN]
+        return np.compress(positions != UNKNOWN, positions)
 
     def extended(self, other: "Ids") -> "Ids":
         """These ids in their places, then the new ones among `other`."""

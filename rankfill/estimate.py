@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from rankfill.arrays import Floats, Ints, frozen
-from rankfill.compiled import hot_kernel, kernel
+from rankfill.compiled import hot_kernel, inner
 from rankfill.compiled.threads import over_rows
 from rankfill.entries import Entries
 
@@ -55,10 +55,12 @@ class Estimate:
 
     def at(self, rows: Ints, cols: Ints) -> Floats:
         """The cells at pairs of int32 positions."""
-        return _cells(frozen(rows), frozen(cols), *self.terms, *self.limits)
+        cells = np.empty(len(rows))
+        _cells(frozen(rows), frozen(cols), cells, *self.terms, *self.limits)
+        return cells
 
     def cell(self, row: int, col: int) -> float:
-        return _cell(row, col, *self.terms, *self.limits)
+        return _one_cell(row, col, *self.terms, *self.limits)
 
     def rmse(self, entries: Entries) -> float:
         arrays = (*entries.arrays(), *self.terms, *self.limits)
@@ -87,7 +89,7 @@ class Estimate:
         return replace(self, row_factors=row_factors, col_factors=col_factors)
 
 
-@hot_kernel
+@inner
 def _cell(
     row: int,
     col: int,
@@ -105,23 +107,15 @@ def _cell(
     return float(min(max(col_levels[col] + col_scales[col] * score, low), high))
 
 
-@kernel
-def _cells(
-    rows: Ints,
-    cols: Ints,
-    row_offsets: Floats,
-    col_levels: Floats,
-    col_scales: Floats,
-    row_factors: Floats,
-    col_factors: Floats,
-    low: float,
-    high: float,
-) -> Floats:
-    terms = (row_offsets, col_levels, col_scales, row_factors, col_factors, low, high)
-    cells = np.empty(len(rows))
+@hot_kernel
+def _one_cell(row: int, col: int, *terms: Any) -> float:
+    return _cell(row, col, *terms)
+
+
+@hot_kernel
+def _cells(rows: Ints, cols: Ints, out: Floats, *terms: Any) -> None:
     for pair in range(len(rows)):
-        cells[pair] = _cell(np.int64(rows[pair]), np.int64(cols[pair]), *terms)
-    return cells
+        out[pair] = _cell(rows[pair], cols[pair], *terms)
 
 
 @hot_kernel
@@ -136,5 +130,5 @@ def _squared_errors(
     squares = 0.0
     for row in range(first, stop):
         for entry in range(starts[row], starts[row + 1]):
-            squares += (values[entry] - _cell(row, np.int64(cols[entry]), *terms)) ** 2
+            squares += (values[entry] - _cell(row, cols[entry], *terms)) ** 2
     return squares

@@ -1,6 +1,6 @@
 """Stable counting sorts that put entries into compressed rows."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import pairwise
 
@@ -41,7 +41,7 @@ def _sort(
     values: Floats,
     size: int,
     spans: list[tuple[int, int]],
-    movers: list[Callable[..., None]],
+    movers: Sequence[Callable[..., None]],
 ) -> Compressed:
     """Each mover takes one span of the entries, and has its own slots under every key."""
     counts = np.array(in_threads([partial(count, keys[slice(*span)], size) for span in spans]))

@@ -12,6 +12,7 @@ from rankfill.arrays import Floats, Ints
 from rankfill.dataset import UNKNOWN, Dataset, Id, Ids
 from rankfill.entries import check_values
 from rankfill.errors import InvalidInput, NotFound
+from rankfill.estimate import Estimate
 from rankfill.lookups.parts import Parts
 from rankfill.lookups.ranking import best_supported, nearest
 from rankfill.lookups.uncertainty import deviation, deviations
@@ -120,9 +121,9 @@ class Model:
         """The `n` best cols for a row, best first."""
         i, entries = self._row(row), self.dataset.entries
         if i == UNKNOWN:
-            return self._best(None, entries.cols[:0], n, filters)
+            return self._best(self.estimate, None, entries.cols[:0], n, filters)
         means = np.append(self.estimate.row_offsets[i], self.estimate.row_factors[i])
-        return self._best(means, entries.cols[entries.span(i)], n, filters)
+        return self._best(self.estimate, means, entries.cols[entries.span(i)], n, filters)
 
     def similar_rows(self, row: Id, n: int = 10) -> list[Ranked]:
         """The rows whose factors are closest in angle, with their cosines."""
@@ -147,9 +148,15 @@ class Model:
         seen = positions[known]
         if not known.any():
             predicted, std, _ = self._for_unknown_row(cols)
-            return FoldIn(predicted, std, self._best(None, seen, n, filters), unknown_cols)
+            return FoldIn(
+                predicted, std, self._best(self.estimate, None, seen, n, filters), unknown_cols
+            )
 
-        estimate, uncertainty, prior = self.estimate, self.parts.uncertainty, self.parts.row_prior
+        estimate, uncertainty, prior = (
+            self._for_new_rows,
+            self.parts.uncertainty,
+            self.parts.row_prior,
+        )
         row = prior.update(estimate, uncertainty, seen, values[known])
         predicted, std, j = self._for_unknown_row(cols)
         answered, j = j != UNKNOWN, j[j != UNKNOWN]
@@ -157,7 +164,9 @@ class Model:
         predicted[answered] = estimate.in_units(scores, j)
         if uncertainty is not None and std is not None:
             std[answered] = prior.deviations(row, estimate, uncertainty, j)
-        return FoldIn(predicted, std, self._best(row.means, seen, n, filters), unknown_cols)
+        return FoldIn(
+            predicted, std, self._best(estimate, row.means, seen, n, filters), unknown_cols
+        )
 
     def evaluate(self, dataset: Dataset) -> Evaluation:
         """Errors on another dataset's entries. Unknown ids are scored by their fallbacks."""
@@ -208,11 +217,13 @@ class Model:
         j, std = self._cols(cols), self.parts.fallback_std
         return self.parts.fallback.by_col[j], std.by_col[j] if std else None, j
 
-    def _best(self, means: Floats | None, seen: Ints, n: int, filters: Filters) -> list[Ranked]:
+    def _best(
+        self, estimate: Estimate, means: Floats | None, seen: Ints, n: int, filters: Filters
+    ) -> list[Ranked]:
         """Rank the cols for a row's (offset, factors), or for an unknown row."""
         if n < 1:
             return []
-        estimate, col_ids = self.estimate, self.dataset.col_ids
+        col_ids = self.dataset.col_ids
         _, levels, scales, _, factors = estimate.terms
         if means is None:
             levels, scores = self.parts.fallback.by_col[:-1], np.zeros(len(levels), factors.dtype)
@@ -237,6 +248,10 @@ class Model:
         # Ranked at the factors' own precision, so near ties may need putting in order.
         order = np.argsort(-values, kind="stable")
         return _ranked(col_ids, best[order], values[order])
+
+    @cached_property
+    def _for_new_rows(self) -> Estimate:
+        return self.parts.row_prior.extend(self.estimate)
 
     @cached_property
     def _row_directions(self) -> tuple[Floats, Floats]:

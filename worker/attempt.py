@@ -7,11 +7,10 @@ from functools import partial
 from pathlib import Path
 from time import monotonic
 
-from rankfill.fitting import fit
-from rankfill.model import Model
-
 from rankfill.dataset import Dataset
 from rankfill.errors import Unavailable
+from rankfill.fitting import fit
+from rankfill.model import Model
 from rankfill.schemas.records import JobError
 from rankfill.schemas.results import FitResult, Iteration
 from rankfill.settings import Settings

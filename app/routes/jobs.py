@@ -82,9 +82,9 @@ async def get_job(job: KnownJob, request: Request, context: Shared, wait: Wait =
 
 
 @router.get("/{id}/iterations", responses=problems(404))
-def list_iterations(job_id: JobId, context: Shared, after: After = 0) -> list[Iteration]:
-    """Every iteration so far, in order. The list grows while the job runs."""
-    return context.store.jobs.iterations(job_id, after)
+def list_iterations(job_id: JobId, context: Shared, after: After = 0) -> Page[Iteration]:
+    """Every iteration so far, in order, on one page. The list grows while the job runs."""
+    return Page(items=context.store.jobs.iterations(job_id, after), next=None)
 
 
 @router.get(

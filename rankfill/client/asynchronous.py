@@ -139,7 +139,7 @@ class AsyncClient:
     async def iterations(self, job: JobRef, *, after: int = 0) -> list[Iteration]:
         """A job's iterations so far whose `seq` is above `after`."""
         call = Call("GET", path("jobs", job, "iterations"), {"after": after})
-        return await self._session.ask(call, list[Iteration])
+        return (await self._session.ask(call, Page[Iteration])).items
 
     async def cancel(self, job: JobRef) -> Job:
         """Stop a queued or running job."""

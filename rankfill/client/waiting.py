@@ -11,7 +11,7 @@ from typing import TypeVar
 from rankfill.client import retries, wire
 from rankfill.client.errors import JobFailed, ServiceError, Unreachable
 from rankfill.client.session import Call, Session
-from rankfill.schemas.records import Job
+from rankfill.schemas.records import Job, Page
 from rankfill.schemas.results import Iteration
 
 T = TypeVar("T")
@@ -40,7 +40,7 @@ class Watcher:
         while True:
             if self.on_iteration and job.progress and job.progress.seq > seq:
                 newer = Call("GET", f"{path}/iterations", {"after": seq})
-                for iteration in await self._ask_patiently(newer, list[Iteration]):
+                for iteration in (await self._ask_patiently(newer, Page[Iteration])).items:
                     seq = iteration.seq
                     await _tell(self.on_iteration, iteration)
             if self.on_status and state != (state := (job.status, job.phase, job.attempts)):

@@ -1,6 +1,6 @@
 """From a dataset and parameters to a model, with every `auto` resolved on the way."""
 
-from rankfill.fitting.fit import fit
+from rankfill.fitting.job import fit
 from rankfill.fitting.memory import estimate_memory
 from rankfill.fitting.scree import spectrum
 from rankfill.fitting.warm_up import warm_up

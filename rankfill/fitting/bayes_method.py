@@ -109,7 +109,7 @@ def _fallbacks(
 ) -> tuple[Fallback, Fallback]:
     """Values and deviations beside a row and a col that are known by their priors alone."""
     row, col = (prior.mean(np.empty(0, int)) for prior in (row_prior, col_prior))
-    scale = np.median(estimate.col_scales)
+    scale = float(np.median(estimate.col_scales))
 
     def extended(array: Floats, last: Floats | float) -> Floats:
         return np.concatenate([array, np.array([last], array.dtype)])

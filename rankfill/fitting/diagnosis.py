@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from rankfill.arrays import Ints
-from rankfill.compiled import kernel
+from rankfill.compiled import inner, kernel
 from rankfill.fitting.attempt import Attempt
 from rankfill.fitting.training import Training
 from rankfill.schemas.results import Holdout
@@ -73,18 +73,19 @@ def _count_groups(starts: Ints, cols: Ints, size: int, occupied: int) -> int:
     """The number of groups that rows link the occupied cols into, by union-find."""
     parents, groups = np.arange(size), occupied
     for row in range(len(starts) - 1):
-        leader = -1
-        for col in cols[starts[row] : starts[row + 1]]:
-            root = np.int64(col)
-            while parents[root] != root:
-                parents[root] = parents[parents[root]]
-                root = parents[root]
-            if leader < 0:
-                leader = root
-            elif root != leader:
-                parents[max(root, leader)] = min(root, leader)
-                leader = min(root, leader)
-                groups -= 1
+        for entry in range(starts[row] + 1, starts[row + 1]):
+            first, second = _root(parents, cols[entry - 1]), _root(parents, cols[entry])
+            parents[max(first, second)] = min(first, second)
+            groups -= first != second
         if groups == 1:
             break
     return groups
+
+
+@inner
+def _root(parents: Ints, col: int) -> int:
+    root: int = parents[col]
+    while parents[root] != root:
+        parents[root] = parents[parents[root]]
+        root = parents[root]
+    return root

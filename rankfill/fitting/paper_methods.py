@@ -47,7 +47,7 @@ class PaperAttempt(Attempt):
             else:
                 start = resized(problem, start, rank, seed)
         else:
-            levels = params.thresholds or [choice.threshold] * rank
+            levels = params.thresholds or [choice.threshold or 0.0] * rank
             # A level too high for a float shrinks to nothing all the same.
             rule = Fixed(
                 np.minimum(np.array(levels[:rank], float), 1e30 * problem.unit) / problem.unit
@@ -72,5 +72,5 @@ class PaperAttempt(Attempt):
         # Training residuals understate the noise, by the share of entries spent on the factors.
         spent = self.solver.z.rank * (rows + cols) / self.problem.count
         noise = self.solver.loss / self.problem.count * self.problem.unit**2 / max(1 - spent, 0.25)
-        prior = RowPrior.like_known_rows(estimate, training.row_counts, noise)
+        prior = RowPrior.like_known_rows(estimate, training.baseline, training.row_counts, noise)
         return Parts(training.col_counts, estimate, Fallback.of_offsets(training.baseline), prior)

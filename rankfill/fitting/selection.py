@@ -44,6 +44,10 @@ class Trial:
     def rank(self) -> int:
         return len(self.singular_values)
 
+    def low_rank(self, problem: Problem) -> LowRank:
+        """Its estimate as a start, on this or on more entries."""
+        return problem.to_low_rank(self.estimate).truncated(self.rank)
+
 
 class Selection:
     """Fits candidates on a split's training entries, and remembers how each scored."""
@@ -94,7 +98,7 @@ class Selection:
             return by_rank[min(r for r, trial in by_rank.items() if self._ties(trial.error, least))]
 
         def visit(rank: int, source: Trial | None) -> None:
-            start = source and problem.to_low_rank(source.estimate).truncated(source.rank)
+            start = source.low_rank(problem) if source else None
             attempt = PaperAttempt(
                 self._training, problem, Choice("adaptive-impute", rank), "sweep", start
             )

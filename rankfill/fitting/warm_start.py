@@ -7,17 +7,21 @@ from rankfill.dataset import UNKNOWN, Dataset
 from rankfill.estimate import Estimate
 from rankfill.lookups.uncertainty import Uncertainty
 from rankfill.model import Model
+from rankfill.schemas.params import FitParams
+
+# A model that knows fewer of the rows or cols than this is a worse start than none.
+_LEAST_OVERLAP = 0.2
 
 
 class WarmStart:
     """The model's estimate at the dataset's positions. A new id starts as an average one."""
 
     def __init__(self, model: Model, dataset: Dataset) -> None:
-        self.result = model.result
-        rows = model.dataset.row_ids.positions(dataset.row_ids.names)
-        cols = model.dataset.col_ids.positions(dataset.col_ids.names)
-        self.overlap = min(np.mean(rows != UNKNOWN), np.mean(cols != UNKNOWN))
-        old, doubt = model.estimate, model.parts.uncertainty
+        self._model, self._shape = model, dataset.shape
+        self._rows = rows = model.dataset.row_ids.positions(dataset.row_ids.names)
+        self._cols = cols = model.dataset.col_ids.positions(dataset.col_ids.names)
+        self.is_useful = all(np.mean(side != UNKNOWN) >= _LEAST_OVERLAP for side in (rows, cols))
+        old = model.estimate
         self.estimate = Estimate(
             old.mean,
             _moved(old.row_offsets, rows),
@@ -26,11 +30,40 @@ class WarmStart:
             _moved(old.row_factors, rows),
             _moved(old.col_factors, cols),
         )
-        self.uncertainty = doubt and Uncertainty(
-            _moved(doubt.row_variances, rows),
-            _moved(doubt.col_variances, cols),
-            _moved(doubt.row_noise, rows),
-            _moved(doubt.col_noise, cols),
+
+    def beliefs(self, centred: bool) -> tuple[Estimate, Uncertainty] | None:
+        """A start for `adaptive-bayes`, if the model has posteriors of the same kind."""
+        old, result = self._model.parts.uncertainty, self._model.result
+        if old is None or not result.rank or (result.center == "offsets") != centred:
+            return None
+        return self.estimate, Uncertainty(
+            _moved(old.row_variances, self._rows),
+            _moved(old.col_variances, self._cols),
+            _moved(old.row_noise, self._rows),
+            _moved(old.col_noise, self._cols),
+        )
+
+    def settle(self, params: FitParams) -> FitParams:
+        """Leave nothing to choose that the earlier fit has chosen. That is most of the saving."""
+        earlier = self._model.result
+        comparable = params.method in ("auto", earlier.method) and 0 < earlier.rank < min(
+            self._shape
+        )
+        if not comparable or earlier.method == "generalized-soft-impute":
+            return params
+        chosen: dict[str, object] = {
+            "method": earlier.method,
+            "center": earlier.center,
+            "scale": earlier.scale,
+        }
+        if earlier.method == "adaptive-impute":
+            chosen["rank"] = earlier.rank
+        if earlier.method == "soft-impute":
+            chosen["threshold"] = earlier.threshold
+        return params.model_copy(
+            update={
+                name: value for name, value in chosen.items() if getattr(params, name) == "auto"
+            }
         )
 
 

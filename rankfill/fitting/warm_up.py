@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from rankfill.dataset import Dataset, Ids
-from rankfill.fitting.fit import fit
+from rankfill.fitting.job import fit
 from rankfill.schemas.params import FitParams
 from rankfill.solvers.problem import FLOAT32_ENTRIES
 from rankfill.solvers.simulation import simulate

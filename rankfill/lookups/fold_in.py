@@ -31,15 +31,34 @@ class RowPrior:
     """Without any lines where the pattern says nothing."""
     covariance: Floats
     noise: float
+    extra_factor: Floats | None = None
+    """A col factor that only new rows use, and that comes last in the mean."""
 
     @classmethod
-    def like_known_rows(cls, estimate: Estimate, counts: Ints, noise: float) -> Self:
-        """For methods without priors: the spread of the fitted rows, trusting the fuller more."""
-        known = np.column_stack([estimate.row_offsets, estimate.row_factors])
-        shares = counts / counts.sum()
-        mean = shares @ known
-        covariance = ((known - mean).T * shares) @ (known - mean)
-        return cls(np.ones(2), mean[None], np.zeros((0, len(mean))), covariance, noise)
+    def like_known_rows(
+        cls, estimate: Estimate, baseline: Estimate, counts: Ints, noise: float
+    ) -> Self:
+        """For methods without priors: start at the baseline, and vary as fitted rows differ from it.
+
+        So a few entries move the answer a little from that for an unknown row.
+        """
+        levels = baseline.mean + baseline.col_offsets - estimate.mean - estimate.col_offsets
+        mean = np.append(np.zeros(1 + estimate.row_factors.shape[1]), 1)
+        known = np.column_stack(
+            [estimate.row_offsets, estimate.row_factors, np.full(len(counts), -1)]
+        )
+        covariance = (known.T * (counts / counts.sum())) @ known
+        no_pattern = np.zeros((0, len(mean)))
+        return cls(
+            np.ones(2), mean[None], no_pattern, covariance, noise, levels / estimate.col_scales
+        )
+
+    def extend(self, estimate: Estimate) -> Estimate:
+        """The cols as a new row meets them. The methods below take this estimate."""
+        if self.extra_factor is None:
+            return estimate
+        col_factors = np.column_stack([estimate.col_factors, self.extra_factor])
+        return estimate.with_factors(col_factors[:0], col_factors)
 
     def mean(self, cols: Ints) -> Floats:
         # A count outside those seen in training would take the polynomial where it was not fitted.

@@ -71,7 +71,7 @@ def deviation(row: int, col: int, terms: tuple[Floats, ...]) -> float:
 def _deviations(rows: Ints, cols: Ints, terms: tuple[Floats, ...]) -> Floats:
     out = np.empty(len(rows))
     for pair in range(len(rows)):
-        out[pair] = deviation(np.int64(rows[pair]), np.int64(cols[pair]), terms)
+        out[pair] = deviation(rows[pair], cols[pair], terms)
     return out
 
 

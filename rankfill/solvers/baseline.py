@@ -1,5 +1,6 @@
 """The offsets baseline: a mean, and a shrunken offset for each row and each col."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -18,8 +19,16 @@ _LEAST_SHRINKAGE = 1e-3
 
 
 class _Margin(NamedTuple):
-    counts: Floats
+    """The rows, or the cols."""
+
+    counts: Ints
     sums: Floats
+    across: Callable[[Floats], Floats]
+    """Sums the other side's offsets over each one's entries."""
+
+    def own_terms(self, offsets: Floats) -> float:
+        """What these offsets alone add to the squared residual."""
+        return float(offsets @ (self.counts * offsets - 2 * self.sums))
 
     def offsets(self, explained: Floats, noise: float) -> Floats:
         """Posterior means, under a prior whose variance is estimated from these same sums."""
@@ -37,46 +46,40 @@ def fit_offsets(entries: Entries, origin: Estimate, col_counts: Ints) -> Estimat
     _, col_levels, col_scales, _, _ = origin.terms
     row_sums = np.empty(entries.shape[0])
     arrays = (starts, cols, values, col_levels, 1 / col_scales, row_sums)
-    parts = over_rows(_margins, starts, *arrays, entry_cost=1)
-    margins = [
-        _Margin(entries.row_counts().astype(float), row_sums),
-        _Margin(col_counts.astype(float), np.sum([sums for sums, _ in parts], axis=0)),
-    ]
-    squares = sum(squares for _, squares in parts)
+    col_sums, squares = zip(*over_rows(_margins, starts, *arrays, entry_cost=4), strict=True)
 
-    def across(side: int, offsets: Floats) -> Floats:
-        """For each row (side 0) or col (side 1), the other side's offsets summed over its entries."""
-        if side == 0:
-            over_rows(
-                _gather,
-                starts,
-                starts,
-                cols,
-                offsets,
-                sums := np.empty_like(row_sums),
-                entry_cost=1,
-            )
-            return sums
-        return np.sum(
-            over_rows(_scatter, starts, starts, cols, offsets, len(col_scales), entry_cost=1), 0
-        )
+    def across_rows(col_offsets: Floats) -> Floats:
+        sums = np.empty_like(row_sums)
+        over_rows(_gather, starts, starts, cols, col_offsets, sums, entry_cost=2)
+        return sums
 
+    def across_cols(row_offsets: Floats) -> Floats:
+        arrays = (starts, cols, row_offsets, len(col_counts))
+        return np.asarray(sum(over_rows(_scatter, starts, *arrays, entry_cost=2)))
+
+    by_row = _Margin(entries.row_counts(), row_sums, across_rows)
+    by_col = _Margin(col_counts, np.sum(col_sums, axis=0), across_cols)
     # The shorter side goes first, so that a matrix and its transpose get the same offsets.
-    first, second = (0, 1) if entries.shape[0] < entries.shape[1] else (1, 0)
-    offsets = [np.zeros(size) for size in entries.shape]
-    noise = squares / len(entries)
-    for round_ in range(_MOST_ROUNDS):
-        explained = across(first, offsets[second]) if round_ else offsets[first]
-        offsets[first] = margins[first].offsets(explained, noise)
-        explained = across(second, offsets[first])
-        offsets[second] = margins[second].offsets(explained, noise)
-        loss = squares + 2 * offsets[second] @ explained
-        loss += sum(o @ (m.counts * o - 2 * m.sums) for o, m in zip(offsets, margins, strict=True))
-        before, noise = noise, max(loss, 0) / len(entries)
+    if entries.shape[0] < entries.shape[1]:
+        row_offsets, col_offsets = _alternate(by_row, by_col, sum(squares))
+    else:
+        col_offsets, row_offsets = _alternate(by_col, by_row, sum(squares))
+    col_offsets = origin.col_offsets + col_scales * col_offsets
+    return replace(origin, row_offsets=row_offsets, col_offsets=col_offsets)
+
+
+def _alternate(first: _Margin, second: _Margin, squares: float) -> tuple[Floats, Floats]:
+    count = int(first.counts.sum())
+    noise, explained = squares / count, np.zeros_like(first.sums)
+    for _ in range(_MOST_ROUNDS):
+        a = first.offsets(explained, noise)
+        b = second.offsets(crossed := second.across(a), noise)
+        loss = squares + first.own_terms(a) + second.own_terms(b) + 2 * float(b @ crossed)
+        before, noise = noise, max(loss, 0) / count
         if before - noise <= _LEAST_GAIN * noise:
             break
-    col_offsets = origin.col_offsets + col_scales * offsets[1]
-    return replace(origin, row_offsets=offsets[0], col_offsets=col_offsets)
+        explained = first.across(b)
+    return a, b
 
 
 @kernel

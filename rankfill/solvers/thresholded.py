@@ -41,7 +41,7 @@ class ThresholdSolver(ABC):
     def __init__(self, problem: Problem, rule: Rule, start: LowRank, seed: int = 0) -> None:
         self.problem, self.rule, self.z = problem, rule, start
         self._random = np.random.default_rng(seed)
-        self._spare = np.zeros((problem.shape[1], 0))
+        self._spare: Floats = np.zeros((problem.shape[1], 0))
         self._levels = Levels(np.zeros(0))
         self._filled: Filled | None = None
         self._loss: float | None = None

@@ -60,8 +60,8 @@ def test_running_out_of_iterations_is_a_success_with_a_warning(service, dataset_
 
 def test_iterations_are_listed_while_the_job_runs(service, running_job):
     path = f"/v1/jobs/{running_job}/iterations"
-    first = ok(service.http.get(path))
-    later = until(lambda: ok(service.http.get(path, params={"after": first[-1]["seq"]})))
+    first = ok(service.http.get(path))["items"]
+    later = until(lambda: ok(service.http.get(path, params={"after": first[-1]["seq"]}))["items"])
     assert [step["seq"] for step in first + later] == list(range(1, later[-1]["seq"] + 1))
 
 
@@ -81,7 +81,7 @@ def test_a_long_poll_ends_with_its_time_or_with_the_job(service, running_job):
 
 def test_events_repeat_the_iterations_and_resume(service, job):
     path = f"/v1/jobs/{job['id']}"
-    iterations = ok(service.http.get(f"{path}/iterations"))
+    iterations = ok(service.http.get(f"{path}/iterations"))["items"]
     expected = [("iteration", str(step["seq"]), step) for step in iterations]
     expected.append(("status", None, job))
     assert len(expected) > 3

@@ -113,7 +113,8 @@ def test_noiseless_data_is_recovered_to_rounding(name, shape):
     matrix, truth = low_rank(*shape, sigma=0)
     model, steps = history(matrix, **METHODS[name])
     assert distance(dense(model), truth) < 1e-7
-    assert model.result.rank == 3
+    values = np.array(model.result.singular_values)
+    assert np.sum(values > 1e-7 * values[0]) == 3
     assert all(step.alpha is None or step.alpha >= 0 for step in steps)
 
 

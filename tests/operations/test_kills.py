@@ -30,7 +30,7 @@ def test_a_job_that_keeps_losing_its_horse_fails_with_the_reason(victim):
     job = victim.wait(job_id)
     assert (job["status"], job["attempts"], job["error"]["code"]) == ("failed", 3, "worker_died")
     assert "SIGKILL" in job["error"]["detail"]
-    iterations = victim.http.get(f"/v1/jobs/{job_id}/iterations").json()
+    iterations = victim.http.get(f"/v1/jobs/{job_id}/iterations").json()["items"]
     assert [step["seq"] for step in iterations] == list(range(1, job["progress"]["seq"] + 1))
     assert sum(step["iteration"] == 1 for step in iterations) == 3
     assert predict(victim, job_id).status_code == 409

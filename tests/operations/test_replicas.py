@@ -67,7 +67,7 @@ def test_each_replica_serves_what_another_took(fleet):
     assert job["status"] == "succeeded"
     assert predict(fleet.a, job["id"]).json() == predict(fleet.b, job["id"]).json()
     assert predict(fleet.b, job["id"]).json()["basis"] == "model"
-    assert len(fleet.b.http.get(f"/v1/jobs/{job['id']}/iterations").json()) > 1
+    assert len(fleet.b.http.get(f"/v1/jobs/{job['id']}/iterations").json()["items"]) > 1
     assert (fleet.b.data_dir / "cache" / "models" / f"{job['id']}.arrays").exists()
     assert not (fleet.b.data_dir / "jobs").exists()
 

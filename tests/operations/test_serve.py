@@ -23,7 +23,7 @@ def test_ctrl_c_stops_everything_and_a_restart_has_it_all(start_service, tmp_pat
     folder = tmp_path / ("a folder with spaces, and too long a name for a socket " * 2).strip()
     first = start_service(folder)
     job = first.fit(first.upload(), alias="live", **QUICK)
-    iterations = first.http.get(f"/v1/jobs/{job['id']}/iterations").json()
+    iterations = first.http.get(f"/v1/jobs/{job['id']}/iterations").json()["items"]
     before, family = predict(first, "live").json(), first.family()
     assert len(family) == 4
 
@@ -34,7 +34,7 @@ def test_ctrl_c_stops_everything_and_a_restart_has_it_all(start_service, tmp_pat
     assert "Traceback" not in first.log()
     second = start_service(folder, workers=0, port=first.port)
     assert second.job(job["id"]) == job
-    assert second.http.get(f"/v1/jobs/{job['id']}/iterations").json() == iterations != []
+    assert second.http.get(f"/v1/jobs/{job['id']}/iterations").json()["items"] == iterations != []
     assert predict(second, "live").json() == before
     # Valkey keeps the tally, so this shows that it persists too.
     assert second.http.get("/readyz").json()["workers"] == 0

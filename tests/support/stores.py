@@ -3,9 +3,9 @@
 from functools import cache
 
 import pytest
-from rankfill.fitting import fit
 
 from rankfill.dataset import Dataset, Ids
+from rankfill.fitting import fit
 from rankfill.schemas.params import FitParams
 from rankfill.schemas.reading import ReadAs
 from rankfill.schemas.records import JobRequest

@@ -29,7 +29,7 @@ class Population:
     def __init__(self, features: Features, counts: Floats, start: Beliefs, centred: bool) -> None:
         self.features, self.counts, self.centred = features, counts, centred
         self.means, self.variances, self.weights = start
-        self.coefficients = np.zeros((features.matrix.shape[1], self.means.shape[1]))
+        self.coefficients: Floats = np.zeros((features.matrix.shape[1], self.means.shape[1]))
         self.prior_means = np.zeros_like(self.means)
         self.prior_variance = self._spread()
         self.typical_weight = float(counts @ self.weights / counts.sum())
@@ -73,7 +73,7 @@ class Population:
             move[:, :1] = _solve_ridges(features, evidence[:, :1], pull[:, :1])
         move[:, 1:] = _solve_ridges(features, evidence[:, 1:], pull[:, 1:])
         self.coefficients += step * move
-        shift = features @ (step * move).astype(self.means.dtype)
+        shift: Floats = features @ (step * move).astype(self.means.dtype)
         self.prior_means = self.prior_means + shift
         return shift
 
@@ -81,7 +81,7 @@ class Population:
         deviations, seen = self.means - self.prior_means, self.counts > 0
         spread = (seen / seen.sum()).astype(deviations.dtype) @ (deviations**2 + self.variances)
         spread[0] *= self.centred
-        return np.maximum(spread.astype(np.float64), _PINNED)
+        return np.asarray(np.maximum(spread.astype(np.float64), _PINNED))
 
     def second_moments(self) -> Floats:
         """E[x x'] of the factors, averaged over the members."""

@@ -92,7 +92,7 @@ class BayesSolver:
     def singular_values(self) -> Floats:
         left, right = (side.means[:, 1:].astype(np.float64) for side in (self.rows, self.cols))
         squares = np.linalg.eigvals((left.T @ left) @ (right.T @ right)).real
-        return np.sqrt(np.sort(np.maximum(squares, 0))[::-1])
+        return np.asarray(np.sqrt(np.sort(np.maximum(squares, 0))[::-1]))
 
     def _product(self) -> tuple[Floats, Floats]:
         """The estimate, offsets included, as `left @ right.T`."""
@@ -129,7 +129,7 @@ class BayesSolver:
     def _wants_more(self) -> bool:
         if not (self._may_grow and 0 < self.rank < self.rank_cap):
             return False
-        return min(side.evidence().min() for side in (self.rows, self.cols)) > _WELL_SETTLED
+        return all(side.evidence().min() > _WELL_SETTLED for side in (self.rows, self.cols))
 
     def _grow(self, count: int) -> None:
         """Add the leading directions of the residual, with busy rows and cols toned down."""

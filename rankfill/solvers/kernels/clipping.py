@@ -158,7 +158,7 @@ def _scan_row(
             active[count], targets[count] = found, min(max(cells[found], low[found]), high[found])
             count += np.uint64(1)
             bits &= bits - 1
-    return np.int64(count)
+    return int(count)
 
 
 @hot_kernel

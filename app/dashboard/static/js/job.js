@@ -37,7 +37,8 @@ export async function showJob(view, signal, jobId) {
     showState(slots, job);
     try {
       // Asked for after the job, so that a final job's list is whole.
-      const newer = await get([...path, "iterations"], { after: iterations.at(-1)?.seq ?? 0 });
+      const after = iterations.at(-1)?.seq ?? 0;
+      const { items: newer } = await get([...path, "iterations"], { after });
       iterations = iterations.concat(newer);
       if (newer.length) await showPlots(slots, iterations);
       isDone = isFinal(job);

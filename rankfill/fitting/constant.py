@@ -1,0 +1,50 @@
+"""The model of data in which nothing varies, which leaves a solver nothing to divide by."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rankfill.dataset import Dataset
+from rankfill.estimate import Estimate
+from rankfill.fitting.planning import unscored_method
+from rankfill.fitting.progress import Progress
+from rankfill.lookups.fallback import Fallback
+from rankfill.lookups.fold_in import RowPrior
+from rankfill.lookups.parts import Parts
+from rankfill.lookups.uncertainty import Uncertainty
+from rankfill.model import Model
+from rankfill.schemas.params import FitParams
+from rankfill.schemas.results import FitResult
+
+
+def constant_model(dataset: Dataset, params: FitParams, progress: Progress) -> Model:
+    entries, (rows, cols) = dataset.entries, dataset.shape
+    value, method = float(entries.values[0]), unscored_method(params)
+    bounds = None if params.bounds == "auto" else params.bounds
+    estimate = Estimate.constant(value, entries.shape, bounds)
+    prior = RowPrior.like_known_rows(estimate, estimate, entries.row_counts(), noise=0.0)
+    parts = Parts(entries.col_counts(), estimate, Fallback.of_offsets(estimate), prior)
+    if method == "adaptive-bayes":
+        certain = Uncertainty(
+            np.zeros((rows, 1)), np.zeros((cols, 1)), np.zeros(rows), np.ones(cols)
+        )
+        parts = replace(
+            parts,
+            uncertainty=certain,
+            fallback_std=Fallback(np.zeros(rows + 1), np.zeros(cols + 1)),
+        )
+    result = FitResult(
+        method=method,
+        rank=0,
+        converged=True,
+        stop_reason="tolerance",
+        iterations=0,
+        singular_values=[],
+        train_rmse=estimate.rmse(entries),
+        bounds=bounds,
+        center="offsets",
+        scale="none",
+        warnings=[f"Nothing varies: every value is {value:g}, and so is every prediction."],
+        fit_seconds=progress.seconds,
+    )
+    return Model(dataset, parts, result)
