@@ -93,6 +93,13 @@ class Entries:
         starts = indexing.kept_starts(frozen(self.starts), keep)
         return replace(self, starts=starts, cols=self.cols[keep], values=self.values[keep])
 
+    def of_rows(self, rows: Ints) -> Self:
+        """A matrix of just these rows."""
+        counts = self.starts[rows + 1] - self.starts[rows]
+        starts = np.append(0, np.cumsum(counts))
+        taken = np.arange(starts[-1]) + np.repeat(self.starts[rows] - starts[:-1], counts)
+        return type(self)(starts, self.cols[taken], self.values[taken], (len(rows), self.shape[1]))
+
     def transposed(self) -> Self:
         rows, cols = self.shape
         return type(self)(*indexing.transpose(*self.arrays(), cols), (cols, rows))

@@ -205,7 +205,7 @@ def aligned_zeros(rows: int, width: int, dtype: DTypeLike) -> Floats:
     """Zeros that start on a cache line, with the width padded to whole vectors."""
     width += -width % PAD
     memory: Floats = np.zeros(rows * width + _CACHE_LINE, dtype)
-    skip = -memory.ctypes.data % _CACHE_LINE // memory.itemsize
+    skip = -memory.__array_interface__["data"][0] % _CACHE_LINE // memory.itemsize
     return memory[skip : skip + rows * width].reshape(rows, width)
 
 

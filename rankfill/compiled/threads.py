@@ -21,7 +21,7 @@ from rankfill.compiled import kernel
 
 Result = TypeVar("Result")
 
-_MULTIPLY_ADDS_PER_PART = 1_000_000
+_MULTIPLY_ADDS_PER_PART = 3_000_000
 _MOST_PARTS = 64
 
 

@@ -197,5 +197,5 @@ class SweepSolver(ThresholdSolver):
             fits = ridge_rows(side.entries, z.v, ridge)
         else:
             fits = clipped_ridge_rows(side.entries, side.limits, z.v, ridge, z.left)
-        self._conditioning = max(self._conditioning, fits.conditioning)
+        self._conditioning = max(self._conditioning, float(fits.conditioning.mean()))
         return LowRank.over_basis(fits.solutions, z.v), fits.loss

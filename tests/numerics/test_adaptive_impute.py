@@ -51,6 +51,14 @@ def test_float32_sweeps_end_where_float64_ones_do():
     assert distance(dense(quick), dense(exact)) < 1e-4
 
 
+def test_rows_with_fewer_entries_than_factors_do_not_stall_float32():
+    entries = simulate(3000, 1500, rank=8, share=0.1, sigma=0.2).entries
+    place = np.arange(len(entries)) - entries.starts[entries.rows()]
+    thinned = entries.where((entries.rows() % 20 > 0) | (place < 6))
+    model = fitted(numbered(thinned), **PAPER | {"rank": 8})
+    assert (model.result.converged, model.estimate.row_factors.dtype) == (True, "f4")
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_the_papers_simulation(seed):
     simulation = simulate(seed=seed)

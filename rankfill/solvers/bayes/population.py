@@ -79,9 +79,11 @@ class Population:
 
     def _spread(self) -> Floats:
         deviations, seen = self.means - self.prior_means, self.counts > 0
-        spread = (seen / seen.sum()).astype(deviations.dtype) @ (deviations**2 + self.variances)
+        spread: Floats = (seen / seen.sum()).astype(deviations.dtype) @ (
+            deviations**2 + self.variances
+        )
         spread[0] *= self.centred
-        return np.asarray(np.maximum(spread.astype(np.float64), _PINNED))
+        return spread.astype(np.float64).clip(min=_PINNED)
 
     def second_moments(self) -> Floats:
         """E[x x'] of the factors, averaged over the members."""

@@ -65,7 +65,9 @@ class BayesSolver:
         return int(self.rows.means.shape[1]) - 1
 
     def step(self, tolerance: float) -> Step:
-        self.problem.ensure_precision(tolerance, self._noise)
+        # With fewer entries than factors, a solve magnifies rounding by the signal over the noise.
+        short = max(float(np.mean(side.counts <= self.rank)) for side in (self.rows, self.cols))
+        self.problem.ensure_precision(tolerance, self._noise, 1 + short / self._noise**2)
         if self._wants_more() and self._sweeps_at_rank >= _SWEEPS_BEFORE_GROWTH:
             self._grow(self.rank + 2)
         by_row, by_col = self.problem.sides

@@ -104,14 +104,14 @@ def clipped_ridge_rows(
     scan, costs = _prepare(entries, limits, features)
     table = padded(features, entries.values.dtype, spare=1)
     current = np.ascontiguousarray(current, table.dtype)
-    solutions = np.empty(current.shape)
+    fits = RowFits.room(*current.shape)
 
-    def part(first: int, stop: int) -> tuple[float, float]:
+    def part(first: int, stop: int) -> None:
         room = (*workspace(table, len(ridge)), *_room(scan, lane_count(table)))
-        return _newton(first, stop, scan, table, ridge, current, solutions, *room)
+        _newton(first, stop, scan, table, ridge, current, fits, *room)
 
-    loss, conditioning = np.sum(over_rows(part, entries.starts, **costs), axis=0)
-    return RowFits(solutions, loss, conditioning / len(current))
+    over_rows(part, entries.starts, **costs)
+    return fits
 
 
 @inner
@@ -195,7 +195,7 @@ def _newton(
     table: Floats,
     ridge: Floats,
     current: Floats,
-    out: Floats,
+    fits: RowFits,
     chunk: Floats,
     gram: Floats,
     systems: Floats,
@@ -203,18 +203,17 @@ def _newton(
     lines: Floats,
     active: Ints,
     targets: Floats,
-) -> tuple[float, float]:
-    rank = len(ridge)
+) -> None:
+    rank, out = len(ridge), fits.solutions
     # Both are free by the time of the line search.
     direction, moves = chunk[0, :rank], targets
-    loss = conditioning = 0.0
     for head in range(first, stop, lanes(table)):
         batch = min(lanes(table), stop - head)
         for lane in range(batch):
             count = _scan_row(scan, head + lane, current[head + lane], lines[lane], active, targets)
             add_entries(gram, chunk, table, active[:count], targets[:count], rank)
             move_to_batch(gram, systems, lane)
-        conditioning += solve_ridges(systems, solutions, ridge, out, head, batch)[1]
+        solve_ridges(systems, solutions, ridge, fits, head, batch)
         for lane in range(batch):
             row = head + lane
             slope = curve = 0.0
@@ -223,11 +222,9 @@ def _newton(
                 slope += ridge[k] * direction[k] * current[row, k]
                 curve += ridge[k] * direction[k] ** 2
             _expand(scan.across, direction, moves)
-            length, row_loss = _line_search(lines[lane], moves, slope, curve)
-            loss += row_loss
+            length, fits.losses[row] = _line_search(lines[lane], moves, slope, curve)
             for k in range(rank):
                 out[row, k] = current[row, k] + length * direction[k]
-    return loss, conditioning
 
 
 @inner

@@ -5,12 +5,14 @@ A row with features F (one line for each entry) and targets t is summed into the
 factored in batches, one in each vector lane: `systems[i, j, lane]`, lower triangle only.
 """
 
+from typing import Any
+
 import numpy as np
 
 from rankfill.arrays import Floats, Ints
 from rankfill.compiled import inner
 from rankfill.compiled.simd import (
-    PAD,
+    Vector,
     aligned_zeros,
     filled,
     lane_count,
@@ -29,9 +31,9 @@ CHUNK = 96
 def workspace(table: Floats, size: int) -> tuple[Floats, Floats, Floats, Floats]:
     """One thread's room for a chunk of entries, a Gram matrix, and a batch with its solutions."""
     width, batch = table.shape[1], lane_count(table)
-    lines = aligned_zeros(CHUNK + width, width, table.dtype)
+    lines = aligned_zeros(CHUNK + 1 + width, width, table.dtype)
     systems = np.zeros((size + 1, size + 1, batch), table.dtype)
-    return lines[:CHUNK], lines[CHUNK:], systems, np.zeros((size, batch), table.dtype)
+    return lines[:-width], lines[-width:], systems, np.zeros((size, batch), table.dtype)
 
 
 @inner
@@ -43,24 +45,57 @@ def gather(chunk: Floats, table: Floats, cols: Ints) -> None:
 
 
 @inner
-def add_gram(gram: Floats, chunk: Floats, count: int) -> None:
-    """gram += chunk' chunk, on and below the diagonal, in tiles that fit the registers."""
-    for top in range(0, len(gram), PAD):
-        for left in range(0, top + PAD, lanes(gram)):
-            g0 = g1 = g2 = g3 = g4 = g5 = g6 = g7 = filled(gram, 0)
-            for line in range(count):
-                across = load(chunk, (line, left))
-                g0 += spread(chunk, (line, top)) * across
-                g1 += spread(chunk, (line, top + 1)) * across
-                g2 += spread(chunk, (line, top + 2)) * across
-                g3 += spread(chunk, (line, top + 3)) * across
-                g4 += spread(chunk, (line, top + 4)) * across
-                g5 += spread(chunk, (line, top + 5)) * across
-                g6 += spread(chunk, (line, top + 6)) * across
-                g7 += spread(chunk, (line, top + 7)) * across
-            tile = (g0, g1, g2, g3, g4, g5, g6, g7)
-            for down in range(PAD):
+def add_gram(gram: Floats, chunk: Floats, count: int, size: int) -> None:
+    """gram += chunk' chunk for the first `size` cols, on and below the diagonal.
+
+    It goes in tiles of four lines, summed in eight registers: enough to keep the multipliers busy.
+    """
+    step = lanes(gram)
+    for lane in range(0, chunk.shape[1], step):
+        store(chunk, (count, lane), filled(chunk, 0))
+    for top in range(0, size, 4):
+        for left in range(0, top + 4, 2 * step):
+            if left + step < top + 4:
+                tile, right = _wide_tile(chunk, count, top, left), left + step
+            else:
+                tile, right = _narrow_tile(chunk, count, top, left), left
+            for down in range(4):
                 store(gram, (top + down, left), load(gram, (top + down, left)) + tile[down])
+                store(gram, (top + down, right), load(gram, (top + down, right)) + tile[4 + down])
+
+
+@inner
+def _wide_tile(chunk: Floats, count: int, top: int, left: int) -> tuple[Vector, ...]:
+    """Two vectors side by side."""
+    a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = filled(chunk, 0)
+    for line in range(count):
+        a, b = load(chunk, (line, left)), load(chunk, (line, left + lanes(chunk)))
+        a0, a1, a2, a3 = _add_outer(a0, a1, a2, a3, chunk, line, top, a)
+        b0, b1, b2, b3 = _add_outer(b0, b1, b2, b3, chunk, line, top, b)
+    return a0, a1, a2, a3, b0, b1, b2, b3
+
+
+@inner
+def _narrow_tile(chunk: Floats, count: int, top: int, left: int) -> tuple[Vector, ...]:
+    """One vector, over the even and the odd entries. The line after the last is zero."""
+    a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = filled(chunk, 0)
+    for line in range(0, count, 2):
+        a, b = load(chunk, (line, left)), load(chunk, (line + 1, left))
+        a0, a1, a2, a3 = _add_outer(a0, a1, a2, a3, chunk, line, top, a)
+        b0, b1, b2, b3 = _add_outer(b0, b1, b2, b3, chunk, line + 1, top, b)
+    return a0, a1, a2, a3, b0, b1, b2, b3
+
+
+@inner
+def _add_outer(
+    s0: Any, s1: Any, s2: Any, s3: Any, chunk: Floats, line: int, top: int, across: Vector
+) -> tuple[Vector, ...]:
+    return (
+        s0 + spread(chunk, (line, top)) * across,
+        s1 + spread(chunk, (line, top + 1)) * across,
+        s2 + spread(chunk, (line, top + 2)) * across,
+        s3 + spread(chunk, (line, top + 3)) * across,
+    )
 
 
 @inner

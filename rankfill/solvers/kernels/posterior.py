@@ -146,4 +146,4 @@ def _add_entries(
             for line in range(len(some)):
                 partial += load(doubts, (some[line], lane))
             store(doubt, (lane,), partial)
-        add_gram(gram, chunk, len(some))
+        add_gram(gram, chunk, len(some), size + 1)

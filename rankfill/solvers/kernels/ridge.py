@@ -1,6 +1,6 @@
 """One ridge regression for each row: the half-sweep of the paper's methods."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -18,29 +18,45 @@ from rankfill.solvers.kernels.least_squares import (
     workspace,
 )
 
+# Float32 rows that magnify rounding more than this, mostly those with fewer entries than factors,
+# are solved again in float64. Left alone, their jitter would keep the sweeps from converging.
+_WORST_CONDITIONING = 1e4
+
 
 class RowFits(NamedTuple):
     solutions: Floats
-    loss: float
-    """The sum of squared residuals."""
-    conditioning: float
-    """By how much the solves magnify rounding, as a mean square over the rows."""
+    losses: Floats
+    """Each row's sum of squared residuals."""
+    conditioning: Floats
+    """The square of how much each row's solve magnifies rounding, roughly."""
+
+    @classmethod
+    def room(cls, rows: int, rank: int) -> Self:
+        return cls(np.empty((rows, rank)), np.empty(rows), np.empty(rows))
+
+    @property
+    def loss(self) -> float:
+        return max(float(self.losses.sum()), 0.0)
 
 
 def ridge_rows(entries: Entries, features: Floats, ridge: Floats) -> RowFits:
     """For each row, minimise sum_j (m_j - x . features[j])^2 + sum_k ridge[k] x[k]^2 over x."""
-    rows, rank = entries.shape[0], len(ridge)
-    table = padded(features, entries.values.dtype, spare=1)
-    solutions = np.empty((rows, rank))
-    arrays = (*entries.arrays(), table, ridge, solutions)
-    parts = over_rows(
+    rank, table = len(ridge), padded(features, entries.values.dtype, spare=1)
+    fits = RowFits.room(entries.shape[0], rank)
+    arrays = (*entries.arrays(), table, ridge, fits)
+    over_rows(
         lambda first, stop: _ridge_rows(first, stop, *arrays, *workspace(table, rank)),
         entries.starts,
         entry_cost=table.shape[1] ** 2,
         row_cost=rank**3,
     )
-    loss, conditioning = np.sum(parts, axis=0)
-    return RowFits(solutions, max(loss, 0.0), conditioning / rows)
+    shaky = np.flatnonzero(fits.conditioning > _WORST_CONDITIONING)
+    if len(shaky) and table.dtype == np.float32:
+        few = entries.of_rows(shaky)
+        again = ridge_rows(few.with_values(few.values.astype(np.float64)), features, ridge)
+        fits.solutions[shaky], fits.losses[shaky] = again.solutions, again.losses
+        fits.conditioning[shaky] = 1
+    return fits
 
 
 @hot_kernel
@@ -52,23 +68,19 @@ def _ridge_rows(
     values: Floats,
     table: Floats,
     ridge: Floats,
-    out: Floats,
+    fits: RowFits,
     chunk: Floats,
     gram: Floats,
     systems: Floats,
     solutions: Floats,
-) -> tuple[float, float]:
-    loss = conditioning = 0.0
+) -> None:
     for head in range(first, stop, lanes(table)):
         batch = min(lanes(table), stop - head)
         for lane in range(batch):
             span = slice(starts[head + lane], starts[head + lane + 1])
             add_entries(gram, chunk, table, cols[span], values[span], len(ridge))
             move_to_batch(gram, systems, lane)
-        batch_loss, batch_conditioning = solve_ridges(systems, solutions, ridge, out, head, batch)
-        loss += batch_loss
-        conditioning += batch_conditioning
-    return loss, conditioning
+        solve_ridges(systems, solutions, ridge, fits, head, batch)
 
 
 @inner
@@ -81,26 +93,25 @@ def add_entries(
         targets = values[head : head + CHUNK]
         for line in range(len(targets)):
             chunk[line, rank] = targets[line]
-        add_gram(gram, chunk, len(targets))
+        add_gram(gram, chunk, len(targets), rank + 1)
 
 
 @inner
 def solve_ridges(
-    systems: Floats, solutions: Floats, ridge: Floats, out: Floats, head: int, batch: int
-) -> tuple[float, float]:
-    """Solve a batch into `out[head:]`. Return its loss and the sum of its conditioning."""
-    rank = len(ridge)
+    systems: Floats, solutions: Floats, ridge: Floats, fits: RowFits, head: int, batch: int
+) -> None:
+    """Solve a batch, for the rows from `head` on."""
+    rank, (out, losses, conditioning) = len(ridge), fits
     for lane in range(batch):
         for k in range(rank):
             systems[k, k, lane] += ridge[k]
             out[head + lane, k] = systems[k, k, lane]
     solve_batch(systems, solutions)
-    loss = conditioning = 0.0
     for lane in range(batch):
-        loss += systems[rank, rank, lane]
+        row, loss, cancelled = head + lane, np.float64(systems[rank, rank, lane]), 0.0
         for k in range(rank):
-            # `out` still holds the diagonal: its ratio to the pivot tells how much cancelled.
-            conditioning += (out[head + lane, k] * systems[k, k, lane] ** 2) ** 2 / rank
-            out[head + lane, k] = solutions[k, lane]
+            # `out` still holds the diagonal, and its ratio to the pivot tells how much cancelled.
+            cancelled = max(cancelled, out[row, k] * systems[k, k, lane] ** 2)
+            out[row, k] = solutions[k, lane]
             loss -= ridge[k] * solutions[k, lane] ** 2
-    return loss, conditioning
+        losses[row], conditioning[row] = loss, cancelled**2

@@ -1,0 +1,116 @@
+"""rankfill beside cmfrec, Surprise and myFM: the same data and threads, taking turns.
+
+The first run builds the peers in .venv-peers, which takes some minutes and a C++ compiler.
+"""
+
+import argparse
+import subprocess
+import sys
+import tempfile
+import venv
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from benchmarks import data
+from benchmarks.measure import measure, save_task
+from rankfill.solvers.simulation import simulate
+
+ROOT = Path(__file__).parents[1]
+OURS = ("auto", "adaptive")
+# A contender that takes longer than this is run once.
+PATIENCE_SECONDS = 60
+
+
+def simulated(rows, cols, share):
+    """The test cells are a sample of all cells, with their true values."""
+    simulation, random = simulate(rows, cols, 10, share), np.random.default_rng(1)
+    entries = simulation.entries
+    i, j = (random.integers(0, size, 1_000_000) for size in entries.shape)
+    truth = np.einsum("ij,ij->i", simulation.row_factors[i], simulation.col_factors[j])
+    train = data.Triples(entries.rows(), entries.cols, entries.values)
+    shuffled = train.where(random.permutation(len(entries)))
+    return shuffled, data.Triples(i, j, truth), lambda error: error / np.mean(truth**2)
+
+
+def rated(name):
+    return *data.split(name), np.sqrt
+
+
+ON_SIMULATION = ["adaptive-impute, rank 10", "cmfrec, rank 10"]
+ON_RATINGS = ["auto", "adaptive-bayes", "adaptive-impute, rank 3", "cmfrec", "Surprise SVD"]
+TASKS = {
+    "simulation": (lambda: simulated(1700, 1000, 0.1), ON_SIMULATION),
+    "simulation-10m": (lambda: simulated(100_000, 20_000, 0.005), ON_SIMULATION),
+    "ml-100k": (lambda: rated("ml-100k"), [*ON_RATINGS, "myFM, rank 12"]),
+    "ml-1m": (lambda: rated("ml-1m"), [*ON_RATINGS, "myFM, rank 32"]),
+}
+
+
+def peers_python(home):
+    if not (home / "ready").exists():
+        venv.create(home, with_pip=True)
+        requirements = Path(__file__).with_name("peers.txt")
+        subprocess.run([home / "bin/pip", "install", "-r", requirements], check=True)
+        (home / "ready").touch()
+    return home / "bin/python"
+
+
+def compare(task, peers, threads, repeats):
+    """For each contender: its median seconds, peak megabytes and error."""
+    make, contenders = TASKS[task]
+    train, test, to_error = make()
+    runs = {name: [] for name in contenders}
+    with tempfile.TemporaryDirectory() as folder:
+        save_task(Path(folder), train, test)
+        for _ in range(repeats):
+            for name, earlier in runs.items():
+                if sum(run.seconds for run in earlier) < PATIENCE_SECONDS:
+                    python = sys.executable if name.startswith(OURS) else peers
+                    earlier.append(measure(python, name, folder, threads))
+    return {
+        name: (
+            median(run.seconds for run in found),
+            max(run.peak_bytes for run in found) / 1e6,
+            to_error(found[0].squared_error),
+        )
+        for name, found in runs.items()
+    }
+
+
+def plot(tables, path):
+    rated_tasks = [task for task in tables if task in data.RATINGS]
+    figure = Figure(figsize=(5 * len(rated_tasks), 3.8), layout="constrained")
+    for axes, task in zip(np.ravel(figure.subplots(1, len(rated_tasks))), rated_tasks, strict=True):
+        for name, (seconds, _, error) in tables[task].items():
+            axes.scatter(seconds, error, color="tab:blue" if name.startswith(OURS) else "tab:gray")
+            shift = (-4, 7) if name == "adaptive-bayes" else (6, -3)
+            axes.annotate(name, (seconds, error), shift, textcoords="offset points", size=9)
+        axes.set(title=task, xscale="log", xlabel="Seconds to fit", ylabel="Test RMSE")
+        axes.margins(x=0.25, y=0.1)
+        axes.spines[["top", "right"]].set_visible(False)
+    figure.savefig(path, dpi=100)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--tasks", nargs="+", choices=TASKS, default=list(TASKS))
+    parser.add_argument("--threads", type=int, default=2)
+    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--environment", type=Path, default=ROOT / ".venv-peers")
+    parser.add_argument("--plot", type=Path, help="where to draw time against error")
+    options = parser.parse_args()
+    peers, tables = peers_python(options.environment), {}
+    for task in options.tasks:
+        tables[task] = compare(task, peers, options.threads, options.repeats)
+        print(f"\n{task:<28}{'seconds':>9}{'peak MB':>9}{'error':>11}")
+        for name, (seconds, megabytes, error) in tables[task].items():
+            print(f"  {name:<26}{seconds:>9.3f}{megabytes:>9.0f}{error:>11.4g}", flush=True)
+    if options.plot:
+        plot(tables, options.plot)
+
+
+if __name__ == "__main__":
+    main()
