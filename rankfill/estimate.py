@@ -8,6 +8,7 @@ import numpy as np
 
 from rankfill.arrays import Floats, Ints, frozen
 from rankfill.compiled import hot_kernel, inner
+from rankfill.compiled.simd import dot, padded
 from rankfill.compiled.threads import over_rows
 from rankfill.entries import Entries
 
@@ -63,8 +64,10 @@ class Estimate:
         return _one_cell(row, col, *self.terms, *self.limits)
 
     def rmse(self, entries: Entries) -> float:
-        arrays = (*entries.arrays(), *self.terms, *self.limits)
-        cost = 32 + 4 * self.row_factors.shape[1]
+        *offsets, left, right = self.terms
+        factors = (padded(side, side.dtype) for side in (left, right))
+        arrays = (*entries.arrays(), *offsets, *factors, *self.limits)
+        cost = 32 + 4 * left.shape[1]
         squares = sum(over_rows(_squared_errors, entries.starts, *arrays, entry_cost=cost))
         return float(np.sqrt(squares / len(entries)))
 
@@ -120,15 +123,14 @@ def _cells(rows: Ints, cols: Ints, out: Floats, *terms: Any) -> None:
 
 @hot_kernel
 def _squared_errors(
-    first: int,
-    stop: int,
-    starts: Ints,
-    cols: Ints,
-    values: Floats,
-    *terms: Any,
+    first: int, stop: int, starts: Ints, cols: Ints, values: Floats, *terms: Any
 ) -> float:
+    row_offsets, col_levels, col_scales, left, right, low, high = terms
     squares = 0.0
     for row in range(first, stop):
-        for entry in range(starts[row], starts[row + 1]):
-            squares += (values[entry] - _cell(row, cols[entry], *terms)) ** 2
+        offset = row_offsets[row]
+        for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+            col = np.uint32(cols[entry])
+            cell = col_levels[col] + col_scales[col] * (offset + dot(left, row, right, col))
+            squares += (values[entry] - min(max(cell, low), high)) ** 2
     return squares

@@ -54,5 +54,5 @@ def test_an_installed_copy_runs_a_job(source, tmp_path, monkeypatch):
             <= service.http.get(f"/v1/models/{job['id']}/predictions?row=u1&col=i1").json()["value"]
             <= 5
         )
-        for path in ("/", "/docs", "/static/js/main.js"):
+        for path in ("/", "/docs", "/dashboard/js/main.js"):
             assert service.http.get(path).status_code == 200

@@ -16,6 +16,7 @@ from numba.extending import intrinsic, models, overload, register_model
 from numpy.typing import DTypeLike
 
 from rankfill.arrays import Floats
+from rankfill.compiled import inner
 
 PAD = 8
 _BITS = 256
@@ -199,6 +200,16 @@ _define_operator("fadd", operator.add, operator.iadd)
 _define_operator("fsub", operator.sub, operator.isub)
 _define_operator("fmul", operator.mul)
 _define_operator("fdiv", operator.truediv)
+
+
+@inner
+def dot(left: Floats, row: int, right: Floats, col: Any) -> float:
+    """left[row] . right[col], for padded tables."""
+    products = filled(left, 0)
+    for lane in range(0, left.shape[1], lanes(left)):
+        products += load(left, (row, lane)) * load(right, (col, lane))
+    summed: float = total(products)
+    return summed
 
 
 def aligned_zeros(rows: int, width: int, dtype: DTypeLike) -> Floats:

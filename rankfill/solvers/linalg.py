@@ -18,8 +18,13 @@ def squared_norm(left: Floats, right: Floats) -> float:
 
 
 def thin_svd(block: Floats) -> tuple[Floats, Floats, Floats]:
-    """U, s and W with `block = U diag(s) W'`, by Cholesky QR wherever that is accurate."""
+    """U, s and W with `block = U diag(s) W'`, from the Gram matrix wherever that is accurate."""
     gram = block.T @ block
+    squares, rotation = np.linalg.eigh(gram)
+    if len(gram) and squares[0] > squares[-1] / _MOST_CONDITIONING:
+        values, rotation = np.sqrt(squares[::-1]), rotation[:, ::-1]
+        return block @ (rotation / values), values, rotation
+    # Cholesky QR does not mind cols of very different lengths.
     lengths = np.sqrt(np.diag(gram))
     if len(gram) and lengths.min() > 0:
         cosines = gram / np.outer(lengths, lengths)

@@ -29,8 +29,8 @@ class _Accuracy(NamedTuple):
 _EXACT = _Accuracy(1e-10, 100, widens=True)
 _CAREFUL = _Accuracy(1e-4, 8, widens=False)
 _QUICK = _Accuracy(0, 1, widens=False)
-# Well-observed data converges within these, and would only be slowed by momentum.
-_SWEEPS_BEFORE_MOMENTUM = 7
+# Well-observed data all but converges within these, and has no use for momentum.
+_SWEEPS_BEFORE_MOMENTUM = 5
 # Past this change, float32 rounding could show in the objective as a rise.
 _FLOAT32_OBJECTIVE = 1e-5
 

@@ -3,8 +3,9 @@
 import numpy as np
 
 from rankfill.arrays import Floats, Ints
-from rankfill.compiled import hot_kernel, inner
+from rankfill.compiled import hot_kernel
 from rankfill.compiled.simd import (
+    dot,
     filled,
     lanes,
     load,
@@ -12,7 +13,6 @@ from rankfill.compiled.simd import (
     prefetch,
     spread,
     store,
-    total,
 )
 from rankfill.compiled.threads import over_rows
 from rankfill.entries import Entries
@@ -76,18 +76,8 @@ def _residuals(
     out: Floats,
 ) -> None:
     for row in range(first, stop):
-        for entry in range(starts[row], starts[row + 1]):
+        for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
             out[entry] = values[entry] - dot(left, row, right, cols[entry])
-
-
-@inner
-def dot(left: Floats, row: int, right: Floats, col: int) -> float:
-    """left[row] . right[col], for padded tables."""
-    products = filled(left, 0)
-    for lane in range(0, left.shape[1], lanes(left)):
-        products += load(left, (row, lane)) * load(right, (col, lane))
-    summed: float = total(products)
-    return summed
 
 
 @hot_kernel

@@ -1,0 +1,1 @@
+"""The experiments of Cho, Kim and Rohe, with `adaptive-bayes` added to each."""
