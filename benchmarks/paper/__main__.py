@@ -15,8 +15,8 @@ from benchmarks.paper import experiments, plots
 from benchmarks.paper.experiments import METHODS
 
 RANKS = (5, 10, 20, 50)
-SHARES = (0.1, 0.3, 0.5, 0.9)
-SIGMAS = (0.1, 1, 5, 10, 15, 25, 50)
+SHARES = (0.1, 0.3, 0.6, 0.9)
+SIGMAS = (0.1, 1, 5, 15, 25, 50)
 CONVERGENCE_SIGMAS = (1, 15)
 
 

@@ -26,18 +26,18 @@ METHODS = (
 def oracle_path(fit, error, first, edge, **options):
     """The softImpute model of least `error` along a warm-started path of thresholds.
 
-    It falls quickly to twice the largest singular value of the noise, `edge`, and then finely.
+    It falls quickly to the largest singular value of the noise, `edge`, and then finely.
     """
-    level, best, least = max(first, 2 * edge), None, np.inf
-    fine = 0.5 if "rank" in options else 0.75
+    level, best, least = max(first, edge), None, np.inf
+    fine = 0.5 if "rank" in options else 0.84
     while True:
         model = fit(method="soft-impute", threshold=level, warm_start=best, **options)
         found = error(model)
-        if found > 0.995 * least and level < edge:
+        if found > 0.99 * least and (level < edge or best.result.rank > 50):
             return model if found < least else best
-        if found < least or level >= edge:
+        if found < least:
             best, least = model, found
-        level = max(0.3 * level, 2 * edge) if level > 2 * edge else fine * level
+        level = max(0.3 * level, edge) if level > edge else fine * level
 
 
 def all_methods(dataset, rank, error, edge, bounds=None):
@@ -56,9 +56,13 @@ def all_methods(dataset, rank, error, edge, bounds=None):
     )
     for suffix, cap in (("", {}), ("-Rank", {"rank": rank})):
         # Sweeps find the level and the minimiser. Each of the paper's forms then runs on from there.
-        found = path(**cap, max_iterations=40 if cap else 6)
+        found = path(**cap, max_iterations=40 if cap else 4)
+        level = found.result.threshold
+        found = fit(
+            method="soft-impute", threshold=level, warm_start=found, max_iterations=8, **cap
+        )
         for name, solver in (("softImpute", "svd"), ("softImpute-ALS", "als")):
-            options = {"threshold": found.result.threshold, "solver": solver, "max_iterations": 3}
+            options = {"threshold": level, "solver": solver, "max_iterations": 2}
             models[name + suffix] = fit(method="soft-impute", warm_start=found, **cap, **options)
     models[STOPPED_EARLY] = path(rank=rank, solver="als", tolerance=1e-5, max_iterations=100)
     return models

@@ -114,7 +114,9 @@ class SvdSolver(ThresholdSolver):
 
     def _advance(self, tolerance: float) -> None:
         self.problem.use_float64()
-        self._threshold_svd(_EXACT)
+        # Vectors beside a threshold converge slowly, and then count for next to nothing.
+        enough = 1e-2 * tolerance**0.5 if self.rule.finds_rank else 0
+        self._threshold_svd(_EXACT._replace(tolerance=max(_EXACT.tolerance, enough)))
 
     def _confirm(self) -> None:
         """Every step is the check."""
@@ -126,7 +128,7 @@ class AlsSolver(ThresholdSolver):
     def _advance(self, tolerance: float) -> None:
         self.problem.use_float64()
         if not self.z.rank:
-            self._threshold_svd(_EXACT)
+            self._threshold_svd(_EXACT._replace(tolerance=_CAREFUL.tolerance))
             return
         u = self.z.u
         right = self.filled.transposed_times(u) * self._shrinkage()

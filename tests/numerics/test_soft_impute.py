@@ -19,7 +19,7 @@ def test_svd_follows_section_4_iterate_by_iterate():
     z = np.zeros_like(matrix)
     for count in range(1, 8):
         z = oracle.soft_step(matrix, z, RISING)
-        options = {"thresholds": RISING, "solver": "svd", "max_iterations": count}
+        options = {"thresholds": RISING, "solver": "svd", "max_iterations": count, "tolerance": 0}
         model, steps = history(matrix, **GENERALIZED, **options)
         assert distance(dense(model), z) < 1e-8
         assert steps[-1].objective == pytest.approx(oracle.objective(matrix, z, RISING))
