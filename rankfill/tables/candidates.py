@@ -110,6 +110,23 @@ def is_long(table: Table, found: Candidates, ledger: Ledger) -> bool:
     return long
 
 
+def past_line_numbers(columns: list[Column]) -> Candidates | None:
+    """The long table after a column that only counts the lines, if its ids are plainly a key."""
+    if len(columns) < 4 or len(columns[0].cells) < 3 or not columns[0].counts_up:
+        return None
+    found = Candidates(columns[1:], {})
+    if found.width != 3 or len(found.parts) < 3:
+        return None
+    row, col, value = (found.parts[part] for part in PARTS)
+    if not (row.could_be_ids and col.could_be_ids and value.is_numeric):
+        return None
+    if row.is_text and col.is_text:
+        keyed = row.repeats and col.repeats and _is_keyed(row, col)
+    else:
+        keyed = len(row.cells) >= 2 * ENOUGH_ROWS and _never_meet(row, col)
+    return found if keyed else None
+
+
 def _names_are_borne_out(found: Candidates) -> bool:
     """Among many numeric columns, one called `game` or `score` may be just another of them."""
     row, col = found.named["row"], found.named["col"]

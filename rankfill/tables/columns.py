@@ -44,7 +44,7 @@ class Column:
     @cached_property
     def is_text(self) -> bool:
         """Mostly words, or digits that only an id would have, such as `007`."""
-        padded = sum(cell.isdigit() and cell[0] == "0" != cell for cell in self.present)
+        padded = sum(map(_is_padded, self.present))
         return 2 * sum(map(is_number, self.present)) < len(self.present) or (
             2 * padded > len(self.present)
         )
@@ -75,8 +75,15 @@ class Column:
         size, gaps = len(self.cells), len(self.cells) - len(self.present)
         lone_gap = gaps == 1 and (size >= 5 or all(self.cells))
         return (not self.present and all(self.cells)) or (
-            20 * fractions <= size and (lone_gap or 50 * gaps <= size)
+            20 * fractions <= size and (lone_gap or 50 * gaps <= size or self._mixes_ids)
         )
+
+    @property
+    def _mixes_ids(self) -> bool:
+        """Beside `007` or other words, `NA` and `null` are more ids, and no gaps."""
+        words = {cell for cell in self.cells if not is_number(cell)}
+        varied = len(words) >= 3 and not all(map(is_missing, words))
+        return all(self.cells) and (varied or any(map(_is_padded, self.cells)))
 
     @property
     def counts_up(self) -> bool:
@@ -95,6 +102,10 @@ class Column:
     @property
     def is_named_timestamp(self) -> bool:
         return "".join(words_of(self.name or "")).endswith(("timestamp", "tstamp", "unixtime"))
+
+
+def _is_padded(cell: str) -> bool:
+    return cell.isdigit() and cell[0] == "0" != cell
 
 
 def _is_count(number: str) -> bool:

@@ -13,6 +13,7 @@ from rankfill.tables.table import Record, Table, batches_of, sample_rows, take_s
 
 _MOST_TITLES = 50
 _ROWS_JUDGED = 200
+_LETTER_HEADERS = {"a,b,c", "x,y,z", "u,i,r", "i,j,v", "i,j,x", "r,c,v"}
 _SPELLED_NUMBERS = {"zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine"}
 
 
@@ -170,6 +171,8 @@ def _groups_names_below(cells: list[str], next_cells: list[str], body: _Body) ->
 def _is_row_with_bad_value(cells: list[str], below: list[list[str]], body: _Body) -> bool:
     """Whether a line such as `u1,i1,four` is like the rows below it in all but its value."""
     if any(names_ids(cell) or role_of(cell) for cell in cells):
+        return False
+    if ",".join(cells).lower() in _LETTER_HEADERS:
         return False
     for position, cell in enumerate(cells):
         column = {row[position] for row in below if position < len(row)}

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from rankfill.tables.candidates import ENOUGH_ROWS, PARTS, Candidates, is_long
+from rankfill.tables.candidates import ENOUGH_ROWS, PARTS, Candidates, is_long, past_line_numbers
 from rankfill.tables.cells import names_ids
 from rankfill.tables.columns import Column, columns_of, find_column
 from rankfill.tables.ledger import Ledger, listed, quoted
@@ -38,6 +38,14 @@ def find_layout(table: Table, ledger: Ledger) -> Long | Wide:
     if options.layout == "wide" and long_options:
         detail = "`col_column` and `value_column` are for the long layout. Leave them out."
         raise ledger.invalid(detail, "invalid_option")
+    unnamed = not given and not {"row", "col"} <= found.named.keys()
+    if options.layout != "wide" and unnamed and (numbered := past_line_numbers(columns)):
+        ledger.warn(
+            f"Column {quoted(table.label(columns[0].position))} counts the lines of a long table, "
+            "and was ignored. If it holds the row ids, set `layout` to wide or name it in "
+            "`row_column`."
+        )
+        return _long(table, numbered, ledger)
     if options.layout == "long" or long_options:
         return _long(table, found, ledger)
     if options.layout == "auto" and is_long(table, found, ledger):

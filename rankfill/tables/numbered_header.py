@@ -15,6 +15,7 @@ from rankfill.tables.cells import (
 
 _YEARS = range(1800, 2200)
 _ROWS_JUDGED = 200
+_ROWS_TO_STAND_OUT = 8
 
 
 def is_numbered_header(cells: list[str], below: list[list[str]]) -> bool:
@@ -36,11 +37,22 @@ def is_numbered_header(cells: list[str], below: list[list[str]]) -> bool:
 
 def _are_positions(rows: list[list[str]]) -> bool:
     """`0,1,2` may as well be an entry, and `0,1,2,3` a row that counts up."""
-    width = len(rows[0])
+    width, columns = len(rows[0]), list(zip(*rows, strict=True))
+    if any(map(_keeps_point, columns)):
+        return True
+    stands_out = "0" not in columns[0] and not all(map(_rising, rows))
     if width <= 3:
-        return any(whole(cell) is None for row in rows for cell in row[:2])
+        unlike_ids = any(whole(cell) is None for row in rows for cell in row[:2])
+        return unlike_ids or (stands_out and len(rows) >= _ROWS_TO_STAND_OUT)
     numbers = [whole(cell) for row in rows for cell in row]
-    return None in numbers or max(filter(None, numbers), default=0) < width - 1
+    if None in numbers or max(filter(None, numbers), default=0) < width - 1:
+        return True
+    return stands_out and 0 not in numbers
+
+
+def _keeps_point(column: tuple[str, ...]) -> bool:
+    """Whether the writer of these cells would have put 2 as `2.0`."""
+    return all("." in cell for cell in column) and any(cell.endswith(".0") for cell in column)
 
 
 def _follow_empty_corner(names: list[str], ids: list[str], values: list[list[str]]) -> bool:

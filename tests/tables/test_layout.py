@@ -14,6 +14,11 @@ from tests.tables.forms import brief, cells, delimited
         ("u1,i1,4", "u1/i1=4"),
         ("1,2,5\n1,3,4", "1/2=5 1/3=4"),
         ("0,1,2\n0,2,4", "0/1=2 0/2=4"),
+        ("0,1,2\n7,10,4.0\n8,10,3.5", "7/10=4 8/10=3.5"),
+        ("0,1,2\n7,10,4.5", "0/1=2 7/10=4.5"),
+        ("a,b,c\na,x,1\nb,x,2", "a/x=1 b/x=2"),
+        ("7,x,1\n007,x,2\nNA,y,3\nnull,y,4", "7/x=1 007/x=2 NA/y=3 null/y=4"),
+        ("0,ann,up,4\n1,ann,heat,3\n2,bob,up,5", "ann/up=4 ann/heat=3 bob/up=5"),
         ("4.5,ann,up", "ann/up=4.5"),
         ("Rating,movieId,userId\n4,10,1", "1/10=4"),
         ('"User-ID";"ISBN";"Book-Rating"\n"1";"034X";"0"', "1/034X=0"),
@@ -68,6 +73,8 @@ def test_long_tables(read, text, expected):
         (",10,20,30\n5,1,,\n9,3,,2", "5/10=1 9/10=3 9/30=2"),
         (",377,242,302\n196,3,,\n22,,1,2", "196/377=3 22/242=1 22/302=2"),
         (",0,1\n0,1.5,\n1,,2", "0/0=1.5 1/1=2"),
+        ("0,1,2,3\n5,1,4,2", "0/0=5 0/1=1 0/2=4 0/3=2"),
+        ("0,1,2,3\n4,5,6,7", "0/0=0 0/1=1 0/2=2 0/3=3 1/0=4 1/1=5 1/2=6 1/3=7"),
         ("0,1,2,3\n.5,,,1", "0/0=0.5 0/3=1"),
         ("a b\nr1 1 2\nr2 3 NA", "r1/a=1 r1/b=2 r2/a=3"),
         ("day,a,b,c\n2024-01-01,1,2,3", "2024-01-01/a=1 2024-01-01/b=2 2024-01-01/c=3"),
@@ -111,6 +118,17 @@ def test_four_numeric_columns_are_long_only_if_two_are_a_key(read):
     for low, high in ((1, 5), (0, 100), (10**9, 2 * 10**9)):
         dense = [[rng.randint(low, high) for _ in range(4)] for _ in range(48)]
         assert read(delimited(dense)).dataset.shape == (48, 4)
+
+
+def test_what_a_frame_adds_to_bare_triples_is_not_data(read):
+    triples = [[row, col, 1 + row * col % 5] for row in range(1, 9) for col in range(1, 7)]
+    expected = cells(read(delimited(triples)))
+    numbered = [[line, *triple] for line, triple in enumerate(triples)]
+    for rows in ([[0, 1, 2], *triples], numbered, [["id", "who", "what", "score"], *numbered]):
+        reading = read(delimited(rows))
+        assert cells(reading) == expected
+        assert reading.warnings
+    assert read(delimited(numbered), layout="wide").dataset.shape == (48, 3)
 
 
 def test_rows_and_cols_with_nothing_observed_are_kept(read):
