@@ -4,10 +4,12 @@ Each pair is timed in turns, and the medians are compared.
 """
 
 import os
+import re
 from functools import partial
 from statistics import median
 from time import perf_counter
 
+import numba
 import numpy as np
 
 import rankfill
@@ -15,6 +17,7 @@ from benchmarks import data
 from rankfill.compiled.threads import serial_blas
 from rankfill.dataset import Dataset, Ids
 from rankfill.fitting import warm_up
+from rankfill.solvers.kernels.least_squares import add_gram, workspace
 from rankfill.solvers.kernels.ridge import ridge_rows
 from rankfill.solvers.simulation import simulate
 
@@ -103,6 +106,16 @@ def threads_and_kernel():
         )
 
 
+def vector_instructions():
+    """Count x86 multiply-adds in the machine code of the Gram loops. A cached kernel shows none."""
+    compiled = numba.njit(lambda gram, chunk, count: add_gram(gram, chunk, count, len(gram)))
+    chunk, gram, _, _ = workspace(np.zeros((1, 16), np.float32), 1)
+    compiled(gram, chunk, 1)
+    code = compiled.inspect_asm(compiled.signatures[0])
+    packed, scalar = (len(re.findall(kind, code)) for kind in (r"vfmadd\w+ps.*ymm", r"vfmadd\w+ss"))
+    print(f"Gram loops: {packed} multiply-adds of 256 bits, {scalar} scalar ones")
+
+
 def top_ten():
     model = fit(
         simulated(2000, 100_000, 32, 0.03), method="adaptive-impute", rank=32, max_iterations=2
@@ -119,4 +132,5 @@ if __name__ == "__main__":
     cost_of_auto()
     warm_start()
     threads_and_kernel()
+    vector_instructions()
     top_ten()

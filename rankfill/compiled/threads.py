@@ -27,7 +27,7 @@ _MOST_PARTS = 64
 
 def thread_count() -> int:
     """`RANKFILL_THREADS`, or every core that this process may use."""
-    return int(os.environ.get("RANKFILL_THREADS") or numba.config.NUMBA_DEFAULT_NUM_THREADS)
+    return max(int(os.environ.get("RANKFILL_THREADS") or numba.config.NUMBA_DEFAULT_NUM_THREADS), 1)
 
 
 @cache

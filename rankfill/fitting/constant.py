@@ -22,7 +22,7 @@ def constant_model(dataset: Dataset, params: FitParams, progress: Progress) -> M
     value, method = float(entries.values[0]), unscored_method(params)
     bounds = None if params.bounds == "auto" else params.bounds
     estimate = Estimate.constant(value, entries.shape, bounds)
-    prior = RowPrior.like_known_rows(estimate, estimate, entries.row_counts(), noise=0.0)
+    prior = RowPrior.certain()
     parts = Parts(entries.col_counts(), estimate, Fallback.of_offsets(estimate), prior)
     if method == "adaptive-bayes":
         certain = Uncertainty(

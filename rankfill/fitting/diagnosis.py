@@ -43,8 +43,8 @@ def about_fit(attempt: Attempt, outcome: Outcome, holdout: Holdout | None) -> It
             "Raise max_iterations, or loosen tolerance."
         )
     if choice.method == "adaptive-impute":
-        if rank < choice.rank:
-            yield f"The data holds only rank {rank}, below the {choice.rank} that was tried."
+        if rank < (params.fixed_rank or 0):
+            yield f"The data holds only rank {rank}, below the {choice.rank} that was asked for."
     elif (
         params.rank == "auto"
         and not params.thresholds

@@ -11,6 +11,7 @@ from rankfill.fitting.constant import constant_model
 from rankfill.fitting.holdout import DEFAULT_SHARE, Split
 from rankfill.fitting.planning import plan_attempt, rank_cap
 from rankfill.fitting.progress import Listener, Progress, train_rmse
+from rankfill.fitting.searches import best_method, best_rank, best_threshold, exact_rank
 from rankfill.fitting.selection import Selection, Trial
 from rankfill.fitting.training import Training
 from rankfill.fitting.warm_start import WarmStart
@@ -18,6 +19,8 @@ from rankfill.model import Model
 from rankfill.schemas.params import FitParams
 from rankfill.schemas.results import FitResult, Holdout
 from rankfill.solvers.loop import Step, iterate
+
+_SEARCHES = {"auto": best_method, "adaptive-impute": best_rank, "soft-impute": best_threshold}
 
 
 def fit(
@@ -51,6 +54,9 @@ def _fit(dataset: Dataset, params: FitParams, progress: Progress, earlier: Model
 
     winner, holdout = _select(dataset.entries, params, progress, warnings)
     training = Training(dataset.entries, params)
+    nothing_said = params.method == params.rank == params.holdout == "auto"
+    if nothing_said and not holdout and (rank := exact_rank(training)):
+        training.params = params.model_copy(update={"method": "adaptive-impute", "rank": rank})
     attempt = plan_attempt(training, winner, warm)
 
     def watch(iteration: int, step: Step) -> bool:
@@ -97,11 +103,5 @@ def _select(
     selection = Selection(split, progress)
     if not params.leaves_a_choice or min(entries.shape) < 2:
         return None, selection.summary(selection.run(plan_attempt(split.training)))
-    cap = rank_cap(split.training)
-    if params.method == "auto":
-        winner = selection.best_method(cap, fixed_rank=params.rank != "auto")
-    elif params.method == "adaptive-impute":
-        winner = selection.best_rank(cap)
-    else:
-        winner = selection.best_threshold(cap)
+    winner = _SEARCHES[params.method](selection, rank_cap(split.training))
     return winner, selection.summary(winner)

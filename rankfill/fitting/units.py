@@ -8,11 +8,14 @@ from rankfill.arrays import Floats, Ints
 from rankfill.compiled import kernel
 from rankfill.entries import Entries
 from rankfill.estimate import Bounds, Estimate
+from rankfill.solvers.kernels.products import row_squares
 
 _SAMPLE = 20_000
 _MOST_RATING_STEPS = 100
 # Cols are in unlike units when their deviations differ by this factor.
 _UNLIKE = 10.0
+_BEYOND_ROWS = 3.0
+_SAMPLED_ROWS = 1000
 _ENTRIES_FOR_A_DEVIATION = 8
 
 
@@ -38,18 +41,26 @@ class ColMoments:
 
     def __init__(self, entries: Entries) -> None:
         self.counts, size = entries.col_counts(), entries.shape[1]
-        self._shape = entries.shape
+        self._entries = entries
         self.means = _sums(entries, np.zeros(size))[0] / np.maximum(self.counts, 1)
         squares = _sums(entries, self.means)[1]
         self.deviations = np.sqrt(squares / np.maximum(self.counts - 1, 1))
         self._varies = self.deviations > 1e-12 * np.abs(self.means)
 
     def unlike(self) -> bool:
+        """Whether the cols differ in spread by more than the low-rank structure itself explains.
+
+        Factors make rows differ in spread as much as cols. Units do so for the cols alone.
+        """
         deviations = self.deviations[self._varies & (self.counts >= _ENTRIES_FOR_A_DEVIATION)]
-        if len(deviations) < 2:
+        if len(deviations) < 2 or (unevenness := _unevenness(deviations)) < _UNLIKE:
             return False
-        low, high = np.quantile(deviations, [0.05, 0.95], method="nearest")
-        return bool(high > _UNLIKE * low or deviations.max() > _UNLIKE * high)
+        rows = np.flatnonzero(self._entries.row_counts() >= _ENTRIES_FOR_A_DEVIATION)
+        some = self._entries.of_rows(rows[:: len(rows) // _SAMPLED_ROWS + 1])
+        scales = np.where(self._varies, self.deviations, np.inf)
+        standard = some.with_values((some.values - self.means[some.cols]) / scales[some.cols])
+        spreads = np.sqrt(row_squares(standard) / some.row_counts())
+        return not spreads.any() or unevenness > _BEYOND_ROWS * _unevenness(spreads[spreads > 0])
 
     def standardiser(self, bounds: Bounds | None) -> Estimate:
         """The origin that gives each col mean 0 and deviation 1, as far as its entries tell."""
@@ -57,10 +68,16 @@ class ColMoments:
         mean = float(self.means[seen].mean())
         typical = np.median(self.deviations[self._varies]) if self._varies.any() else 1.0
         return replace(
-            Estimate.constant(mean, self._shape, bounds),
+            Estimate.constant(mean, self._entries.shape, bounds),
             col_offsets=np.where(seen, self.means - mean, 0),
             col_scales=np.where(self._varies & (self.counts > 2), self.deviations, typical),
         )
+
+
+def _unevenness(spreads: Floats) -> float:
+    """Large ones over small ones; or the largest over those, if a few stand far apart."""
+    low, high, top = np.quantile(spreads, [0.05, 0.95, 1], method="nearest")
+    return float(max(high / low, top / high))
 
 
 def _sums(entries: Entries, centres: Floats) -> Floats:

@@ -53,6 +53,11 @@ class RowPrior:
             np.ones(2), mean[None], no_pattern, covariance, noise, levels / estimate.col_scales
         )
 
+    @classmethod
+    def certain(cls) -> Self:
+        """Every row has offset 0 and no factors, whatever its entries say."""
+        return cls(np.ones(2), np.zeros((1, 1)), np.zeros((0, 1)), np.zeros((1, 1)), noise=0.0)
+
     def extend(self, estimate: Estimate) -> Estimate:
         """The cols as a new row meets them. The methods below take this estimate."""
         if self.extra_factor is None:

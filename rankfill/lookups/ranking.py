@@ -1,39 +1,85 @@
-"""The best few of many scores."""
+"""Recommendations: the best few cols for a row."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from rankfill.arrays import Floats, Ints, frozen
 from rankfill.compiled import kernel
+from rankfill.dataset import Id, Ids
+from rankfill.estimate import Estimate
 
 # By default a col needs this many entries to be recommended; then fewer, if the list falls short.
 _SUPPORT_LEVELS = (5, 2, 0)
+_UNLIMITED = 2**62
 
 
-def best_supported(
-    scores: Floats,
-    offset: float,
-    levels: Floats,
-    scales: Floats,
-    support: Ints,
-    count: int,
-    min_support: int | None,
-) -> Ints:
-    """The positions of the `count` highest `levels + scales * (offset + scores)`, best first.
+class Ranked(NamedTuple):
+    id: str
+    value: float
 
-    A score of -inf rules a position out, and so does less support than `min_support`.
+
+@dataclass(frozen=True)
+class Filters:
+    """Which cols a recommendation may hold.
+
+    Without `min_support`, cols with under 5 entries are listed only where others run out.
     """
-    count = min(count, len(scores))
-    arrays = (scores, offset, frozen(levels), frozen(scales), frozen(support))
-    most = np.iinfo(np.int64).max
-    if min_support is not None:
-        chosen = _highest(*arrays, min(min_support, most), most, count)
-    else:
-        chosen = np.empty(0, np.int64)
-        for least, beyond in zip(_SUPPORT_LEVELS, (most, *_SUPPORT_LEVELS), strict=False):
-            if len(chosen) < count:
-                chosen = np.append(chosen, _highest(*arrays, least, beyond, count - len(chosen)))
-    values = levels[chosen] + scales[chosen] * (offset + scores[chosen])
-    return chosen[np.lexsort((chosen, -values))]
+
+    include_seen: bool = False
+    exclude: Sequence[Id] = ()
+    candidates: Sequence[Id] | None = None
+    min_support: int | None = None
+
+
+def ranked(ids: Ids, positions: Ints, values: Floats) -> list[Ranked]:
+    return list(map(Ranked, map(ids.__getitem__, positions.tolist()), values.tolist()))
+
+
+@dataclass(frozen=True)
+class Recommender:
+    """Ranks an estimate's cols. Cells clipped to one bound keep the order they had before."""
+
+    estimate: Estimate
+    col_ids: Ids
+    support: Ints
+
+    def best(
+        self, offset: float, factors: Floats, seen: Ints, n: int, filters: Filters
+    ) -> list[Ranked]:
+        """For a row with this offset and these factors."""
+        _, levels, scales, _, col_factors = self.estimate.terms
+        scores = self._ruling_out(col_factors @ factors.astype(col_factors.dtype), seen, filters)
+        tiers = (
+            _SUPPORT_LEVELS
+            if filters.min_support is None
+            else (min(filters.min_support, _UNLIMITED),)
+        )
+        arrays = scores, float(offset), levels, scales, frozen(self.support)
+        best = np.empty(0, np.int64)
+        for least, beyond in zip(tiers, (_UNLIMITED, *tiers), strict=False):
+            if (wanted := min(n, len(scores)) - len(best)) > 0:
+                best = np.append(best, _highest(*arrays, least, beyond, wanted))
+        # Again in float64, so that the values are those of predictions.
+        cells = levels[best] + scales[best] * (offset + col_factors[best] @ factors.astype(float))
+        order = np.lexsort((best, -cells))
+        return ranked(self.col_ids, best[order], np.clip(cells[order], *self.estimate.limits))
+
+    def _ruling_out(self, scores: Floats, seen: Ints, filters: Filters) -> Floats:
+        if not filters.include_seen:
+            scores[seen] = -np.inf
+        if len(filters.exclude):
+            scores[self.col_ids.known_positions(filters.exclude)] = -np.inf
+        if filters.candidates is None:
+            return scores
+        allowed, only = (
+            self.col_ids.known_positions(filters.candidates),
+            np.full_like(scores, -np.inf),
+        )
+        only[allowed] = scores[allowed]
+        return only
 
 
 @kernel
@@ -49,7 +95,7 @@ def _highest(
 ) -> Ints:
     """One pass with a heap whose root is the worst value kept. Unordered; earlier wins a tie."""
     heap, kept = np.full(count, -np.inf), np.full(count, -1)
-    worst = -np.inf if count else np.inf
+    worst = -np.inf
     for position in range(len(scores)):
         value = levels[position] + scales[position] * (offset + scores[position])
         if value > worst and least <= support[position] < beyond:
@@ -64,15 +110,3 @@ def _highest(
             heap[node], kept[node] = value, position
             worst = heap[0]
     return kept[kept >= 0]
-
-
-def nearest(factors: Floats, lengths: Floats, position: int, count: int) -> tuple[Ints, Floats]:
-    """The lines closest in angle to one of them, and their cosines. A zero line has no angle."""
-    products = lengths * lengths[position]
-    cosines = np.full(len(factors), -np.inf)
-    np.divide(factors @ factors[position], products, out=cosines, where=products > 0)
-    cosines[position] = -np.inf
-    count = min(count, int(np.sum(cosines > -np.inf)))
-    chosen = np.argpartition(-cosines, max(count - 1, 0))[:count]
-    chosen = chosen[np.lexsort((chosen, -cosines[chosen]))]
-    return chosen, np.clip(cosines[chosen], -1, 1)

@@ -30,6 +30,15 @@ def test_auto_on_the_simulation(sigma, most, method):
     assert [c.method for c in candidates if c.chosen] == [model.result.method] == [method]
 
 
+def test_auto_finds_a_component_far_weaker_than_the_first():
+    random = np.random.default_rng(0)
+    truth = random.normal(size=(400, 5)) * np.logspace(0, -3, 5) @ random.normal(size=(5, 200))
+    noisy = truth + random.normal(0, 1e-4, truth.shape)
+    model = fitted(np.where(random.random(truth.shape) < 0.3, noisy, np.nan))
+    assert (model.result.rank, model.result.scale) == (5, "none")
+    assert np.sqrt(np.mean((dense(model) - truth) ** 2)) < 0.5e-4
+
+
 def test_a_clear_loser_is_dropped_early():
     model, steps = history(numbered(simulate(sigma=50).entries))
     assert [c.dropped_early for c in model.result.holdout.candidates] == [False, True]
@@ -70,6 +79,16 @@ def test_too_few_entries_to_split(method):
     result = fitted(low_rank(6, 5)[0], method=method).result
     assert result.holdout is None
     assert any("too few entries" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize(("shape", "rank"), [((3, 3), 1), ((6, 5), 1), ((9, 7), 2)])
+def test_a_tiny_matrix_of_exact_low_rank_is_recovered(shape, rank):
+    matrix, truth = low_rank(*shape, rank, share=1, sigma=0)
+    matrix[0, 0] = np.nan
+    model = fitted(matrix)
+    assert (model.result.method, model.result.rank) == ("adaptive-impute", rank)
+    assert np.allclose(dense(model), truth)
+    assert fitted(matrix + low_rank(*shape, share=1, seed=1)[0]).result.method == "adaptive-bayes"
 
 
 def test_a_model_worse_than_the_baseline_says_what_to_try():

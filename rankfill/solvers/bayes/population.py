@@ -79,11 +79,11 @@ class Population:
 
     def _spread(self) -> Floats:
         deviations, seen = self.means - self.prior_means, self.counts > 0
-        spread: Floats = (seen / seen.sum()).astype(deviations.dtype) @ (
-            deviations**2 + self.variances
-        )
+        shares = (seen / seen.sum()).astype(deviations.dtype)
+        spread: Floats = np.asarray(shares @ (deviations**2 + self.variances), np.float64)
         spread[0] *= self.centred
-        return spread.astype(np.float64).clip(min=_PINNED)
+        spread[spread < _PINNED] = _PINNED
+        return spread
 
     def second_moments(self) -> Floats:
         """E[x x'] of the factors, averaged over the members."""

@@ -29,6 +29,8 @@ _COLLAPSING = 0.5
 # More components are tried while the entries settle this much of even the weakest.
 _WELL_SETTLED = 0.5
 _SWEEPS_BEFORE_GROWTH = 3
+# So are this many at the end, if the noise has fallen to this share since the last were.
+_SECOND_LOOK, _MUCH_QUIETER = 6, 0.5
 # They must stand this far above the spectrum of noise.
 _ABOVE_NOISE = 1.05
 
@@ -52,12 +54,13 @@ class BayesSolver:
             )
         )
         self._noise = 1 / (self.rows.typical_weight * self.cols.typical_weight)
+        self._noise_at_growth = self._noise
         self._may_grow, self._sweeps_at_rank = True, _SWEEPS_BEFORE_GROWTH - 1
         if self.rank:
             self.rows.recall_prior()
             self.cols.recall_prior()
         else:
-            self._grow(FIRST_RANK)
+            self._grow(FIRST_RANK, first=True)
         self._strengths = self.rows.strengths() * self.cols.strengths()
 
     @property
@@ -68,7 +71,7 @@ class BayesSolver:
         # With fewer entries than factors, a solve magnifies rounding by the signal over the noise.
         short = max(float(np.mean(side.counts <= self.rank)) for side in (self.rows, self.cols))
         self.problem.ensure_precision(tolerance, self._noise, 1 + short / self._noise**2)
-        if self._wants_more() and self._sweeps_at_rank >= _SWEEPS_BEFORE_GROWTH:
+        if self._is_crowded() and self._sweeps_at_rank >= _SWEEPS_BEFORE_GROWTH:
             self._grow(self.rank + 2)
         by_row, by_col = self.problem.sides
         before, noise_before = self._product(), self._noise
@@ -79,13 +82,13 @@ class BayesSolver:
         self._rotate()
         collapsing = self._prune() or self._noise < _COLLAPSING * noise_before
         spreads = np.sqrt(self.rows.prior_variance * self.cols.prior_variance)[1:]
-        return Step(
-            change,
-            misfit=self._noise,
-            singular_values=self.singular_values(),
-            thresholds=self._noise / spreads,
-            settled=not collapsing and not self._wants_more(),
-        )
+        settled = not collapsing and not self._is_crowded()
+        step = Step(change, self._noise, self.singular_values(), self._noise / spreads)
+        # What collapsed under the early noise, or hid behind it, may show now that it has fallen.
+        if settled and change < tolerance and self._noise < _MUCH_QUIETER * self._noise_at_growth:
+            self._grow(_SECOND_LOOK)
+            settled = not self._may_grow
+        return step._replace(settled=settled)
 
     def estimate(self) -> Estimate:
         rows, cols = self.rows.means, self.cols.means
@@ -128,14 +131,15 @@ class BayesSolver:
             self.cols.keep(alive)
         return bool(np.any(fading & alive[:shared]))
 
-    def _wants_more(self) -> bool:
+    def _is_crowded(self) -> bool:
+        """Whether every component is in full use, so that more may be needed."""
         if not (self._may_grow and 0 < self.rank < self.rank_cap):
             return False
         return all(side.evidence().min() > _WELL_SETTLED for side in (self.rows, self.cols))
 
-    def _grow(self, count: int) -> None:
+    def _grow(self, count: int, first: bool = False) -> None:
         """Add the leading directions of the residual, with busy rows and cols toned down."""
-        first, count = not self.rank, min(count, self.rank_cap - self.rank)
+        count = min(count, self.rank_cap - self.rank)
         (left, right), (by_row, by_col) = self._product(), self.problem.sides
         rest = residuals(by_row.entries, left, right), residuals(by_col.entries, right, left)
         unexplained = float(row_squares(rest[0]).sum()) / self.problem.count
@@ -143,6 +147,7 @@ class BayesSolver:
             self._noise = max(unexplained * (1 - _STARTING_SHARE), 1e-12)
             self.rows.set_weights(1 / self._noise)
         self._sweeps_at_rank, self._may_grow = 0, False
+        self._noise_at_growth = unexplained if first else self._noise
         if count < 1 or unexplained < 1e-20:
             return
         scales = damping(self.rows.counts), damping(self.cols.counts)
