@@ -11,7 +11,7 @@ from rankfill.fitting.scree import zero_threshold
 from rankfill.fitting.selection import Selection, Trial
 from rankfill.fitting.training import Training
 from rankfill.schemas.params import FitParams
-from rankfill.solvers.loop import Stopping
+from rankfill.solvers.loop import Stopping, iterate
 from rankfill.solvers.low_rank import LowRank
 from rankfill.solvers.problem import Problem
 

@@ -82,13 +82,13 @@ class Population:
         shares = (seen / seen.sum()).astype(deviations.dtype)
         spread: Floats = np.asarray(shares @ (deviations**2 + self.variances), np.float64)
         spread[0] *= self.centred
-        spread[spread < _PINNED] = _PINNED
-        return spread
+        return np.maximum(spread, _PINNED)
 
     def second_moments(self) -> Floats:
         """E[x x'] of the factors, averaged over the members."""
         factors = self._interacting().astype(np.float64)
-        return (factors.T @ factors + np.diag(self.variances[:, 1:].sum(axis=0))) / len(factors)
+        sums: Floats = factors.T @ factors + np.diag(self.variances[:, 1:].sum(axis=0))
+        return sums / len(factors)
 
     def strengths(self) -> Floats:
         """Each factor's mean square over the entries."""
