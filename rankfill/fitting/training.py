@@ -24,18 +24,12 @@ class Training:
         self.bounds = scale if params.bounds == "auto" else params.bounds
 
         may_scale = params.method in ("auto", "adaptive-bayes") and scale is None
-        moments = (
-            ColMoments(entries)
-            if params.scale == "cols" or (params.scale == "auto" and may_scale)
-            else None
-        )
-        self.scaled = moments is not None and (params.scale == "cols" or moments.unlike())
-        if moments is not None and self.scaled:
-            self._levels = moments.standardiser(self.bounds)
-        else:
-            self._levels = Estimate.constant(
-                float(entries.values.mean()), entries.shape, self.bounds
-            )
+        self.scaled = params.scale == "cols"
+        self._levels = Estimate.constant(float(entries.values.mean()), entries.shape, self.bounds)
+        if self.scaled or (params.scale == "auto" and may_scale):
+            moments = ColMoments(entries)
+            if self.scaled or moments.unlike():
+                self.scaled, self._levels = True, moments.standardiser(self.bounds)
 
     @cached_property
     def baseline(self) -> Estimate:

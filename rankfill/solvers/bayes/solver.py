@@ -26,12 +26,13 @@ _STARTING_SHARE = 0.5
 _COLLAPSED = 1e-4
 # It, or the noise, is collapsing when a sweep leaves less than this share of it.
 _COLLAPSING = 0.5
-# More components are tried while the entries settle this much of even the weakest.
+# More components are sought while the entries settle this much of even the weakest.
 _WELL_SETTLED = 0.5
 _SWEEPS_BEFORE_GROWTH = 3
-# So are this many at the end, if the noise has fallen to this share since the last were.
-_SECOND_LOOK, _MUCH_QUIETER = 6, 0.5
-# They must stand this far above the spectrum of noise.
+# At the end a few more are sought, if the noise has fallen to this share since the last search.
+_MUCH_QUIETER = 0.5
+_SECOND_LOOK = 6
+# A new component must stand this far above the spectrum of noise.
 _ABOVE_NOISE = 1.05
 
 
