@@ -8,9 +8,10 @@ run: .venv/installed
 	$(BIN)/rankfill serve --demo
 
 # Kernels are compiled first, once, instead of by every process that the tests start.
+# Idle BLAS threads spin, and would starve the tests that run beside them.
 test: .venv/installed-dev
 	$(BIN)/python -c "from rankfill import fitting, tables; fitting.warm_up(); tables.warm_up()"
-	$(BIN)/pytest --numprocesses 3 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist loadfile
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check

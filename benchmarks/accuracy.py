@@ -8,6 +8,7 @@ from sklearn.impute import IterativeImputer
 
 import rankfill
 from benchmarks import data
+from rankfill.compiled.threads import serial_blas
 from rankfill.dataset import Dataset, Ids
 from rankfill.schemas.results import FitResult
 from rankfill.scoring import root_mean_square
@@ -46,7 +47,8 @@ def on_mice_protein(seed=0):
     shown, whole = data.mice_protein(seed)
     mean, deviation = np.nanmean(shown, axis=0), np.nanstd(shown, axis=0)
     ours = rankfill.complete(shown).completed_rows()
-    theirs = IterativeImputer().fit_transform((shown - mean) / deviation) * deviation + mean
+    with serial_blas:
+        theirs = IterativeImputer().fit_transform((shown - mean) / deviation) * deviation + mean
     hidden = np.isnan(shown) & ~np.isnan(whole)
     return [root_mean_square(((filled - whole) / deviation)[hidden]) for filled in (ours, theirs)]
 

@@ -40,7 +40,7 @@ def measure(python, contender, folder, threads):
 
 
 def peak_bytes():
-    """This process's peak resident memory. `getrusage` would count its parent's from before the fork."""
+    """This process's peak resident memory. `getrusage` would count its parent's too."""
     status = Path("/proc/self/status").read_text()
     return 1024 * int(status.partition("VmHWM:")[2].split()[0])
 

@@ -78,7 +78,7 @@ class Estimate:
         return self.in_units(self.row_offsets[rows, None] + products)
 
     def in_units(self, scores: Floats, cols: Ints | slice = slice(None)) -> Floats:
-        """The cells that have these values of `row_offsets[i] + row_factors[i] @ col_factors[j]`."""
+        """The cells for these values of `row_offsets[i] + row_factors[i] @ col_factors[j]`."""
         cells = self.mean + self.col_offsets[cols] + self.col_scales[cols] * scores
         return np.clip(cells, *self.limits)
 

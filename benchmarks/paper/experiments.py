@@ -55,7 +55,7 @@ def all_methods(dataset, rank, error, edge, bounds=None):
         edge,
     )
     for suffix, cap in (("", {}), ("-Rank", {"rank": rank})):
-        # Sweeps find the level and the minimiser. Each of the paper's forms then runs on from there.
+        # Sweeps find the level and the minimiser. The paper's forms then run on from there.
         found = path(**cap, max_iterations=40 if cap else 4)
         level = found.result.threshold
         found = fit(

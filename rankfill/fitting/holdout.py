@@ -31,7 +31,7 @@ class Split:
         return score(self._predict(estimate), self._held.values, self._range)
 
     def errors(self, estimate: Estimate) -> tuple[float, float]:
-        """The RMSE in the user's units, and the one to choose by, in which scaled cols count alike."""
+        """The RMSE in the user's units, and the one to choose by: scaled cols count alike."""
         errors = self._predict(estimate) - self._held.values
         rmse = root_mean_square(errors)
         if not self.training.scaled:

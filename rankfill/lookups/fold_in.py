@@ -38,7 +38,7 @@ class RowPrior:
     def like_known_rows(
         cls, estimate: Estimate, baseline: Estimate, counts: Ints, noise: float
     ) -> Self:
-        """For methods without priors: start at the baseline, and vary as fitted rows differ from it.
+        """For methods without priors: start at the baseline, and vary as the fitted rows do.
 
         So a few entries move the answer a little from that for an unknown row.
         """

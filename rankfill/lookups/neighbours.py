@@ -19,7 +19,7 @@ class Neighbours:
         position = self._ids.position(name)
         if position == UNKNOWN:
             raise NotFound(
-                f"The model has no {self._side} {str(name)!r}, so it has no neighbours. Check the id.",
+                f"The model has no {self._side} {str(name)!r} to find neighbours of. Check the id.",
                 code=f"unknown_{self._side}",
             )
         lengths, cosines = self._lengths * self._lengths[position], np.full(len(self._ids), -np.inf)

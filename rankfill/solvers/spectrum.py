@@ -47,7 +47,7 @@ def scaled_triples(
 
 
 def noise_edge(squares: Entries, scales: tuple[Floats, Floats]) -> float:
-    """About the largest singular value of a scaled matrix of pure noise, given its squared values."""
+    """About the largest singular value of scaled pure noise that has these squared values."""
     total = scales[0] ** 2 @ multiply(squares, scales[1][:, None] ** 2)[:, 0]
     return float(np.sqrt(total) * sum(size**-0.5 for size in squares.shape))
 
