@@ -68,21 +68,22 @@ class JobQueue:
         self._redis = redis
         self._queue = Queue(name, connection=redis, serializer=JSONSerializer)
 
-    def push(self, job: Job, *, at_front: bool = False) -> None:
-        """Queue a job, once. If Redis is away, the janitor will do so later."""
+    def push(self, *jobs: Job, at_front: bool = False) -> None:
+        """Queue each job once, all in one step. If Redis is away, the janitor will do so later."""
         with suppress(RedisError), self._redis.pipeline() as pipeline:
             pipeline.multi()  # RQ would, but only a pipeline without commands allows it.
-            self._queue.remove(_message_id(job), pipeline=pipeline)
-            self._queue.enqueue_call(
-                _TASK,
-                args=(job.id,),
-                job_id=_message_id(job),
-                timeout=-1,  # The task keeps the job's own deadline.
-                result_ttl=0,
-                failure_ttl=3600,
-                at_front=at_front,
-                pipeline=pipeline,
-            )
+            for job in reversed(jobs) if at_front else jobs:
+                self._queue.remove(_message_id(job), pipeline=pipeline)
+                self._queue.enqueue_call(
+                    _TASK,
+                    args=(job.id,),
+                    job_id=_message_id(job),
+                    timeout=-1,  # The task keeps the job's own deadline.
+                    result_ttl=0,
+                    failure_ttl=3600,
+                    at_front=at_front,
+                    pipeline=pipeline,
+                )
             pipeline.execute()
 
     def withdraw(self, job_id: str) -> None:

@@ -9,6 +9,7 @@ from time import monotonic
 
 from rankfill.errors import NotFound, Unreadable
 from rankfill.store.blobs import Blobs
+from rankfill.store.job_record import JobRecord
 from rankfill.store.ledger import Ledger
 from rankfill.store.queue import JobQueue
 
@@ -34,12 +35,9 @@ class Recovery:
         placed = {*self._waiting_ids(), *(worker.job_id for worker in self._queue.workers())}
         now = monotonic()
         missed = {job_id: earlier.get(job_id, now) for job_id in unfinished if job_id not in placed}
-        # Newest first, since each goes to the front of the queue.
-        for job_id, since in reversed(list(missed.items())):
-            if now - since >= _GRACE_SECONDS:
-                del missed[job_id]
-                self._recover(job_id)
-        self._missed_since = missed
+        lost = [job_id for job_id, since in missed.items() if now - since >= _GRACE_SECONDS]
+        self._recover([job for job_id in lost if (job := self._unfinished_job(job_id))])
+        self._missed_since = {job_id: missed[job_id] for job_id in missed.keys() - lost}
         return bool(unfinished)
 
     def _waiting_ids(self) -> list[str]:
@@ -51,25 +49,34 @@ class Recovery:
             self._queue.withdraw(job_ids.pop(0))
         return job_ids
 
-    def _recover(self, job_id: str) -> None:
+    def _unfinished_job(self, job_id: str) -> JobRecord | None:
+        """The job, unless the mark that says it is unfinished is out of date."""
         try:
             job = self._ledger.shelf.get(job_id)
         except NotFound:
             with self._blobs.locked():  # Waits for a submission that is still under way.
                 if not self._ledger.shelf.has(job_id):
                     self._ledger.unmark(job_id)
-            return
+            return None
         except Unreadable as error:
             log.warning(error.detail, extra={"job_id": job_id})
-            return
+            return None
         if job.is_final:
             self._ledger.unmark(job_id)
-        elif job.status == "queued":
-            self._queue.push(job, at_front=True)
-            log.warning("job put back on the queue", extra=job.log_fields)
-        elif any(worker.job_id == job_id for worker in self._queue.workers()):
-            return  # Another process has recovered it since we looked, and it is running again.
-        elif job.result:
-            self._ledger.publish(job)
-        else:
-            self._ledger.crashed(job, "its worker died or could not be reached")
+            return None
+        return job
+
+    def _recover(self, jobs: list[JobRecord]) -> None:
+        # In one step, or a worker could find them out of order while another process repeats it.
+        if waiting := [job for job in jobs if job.status == "queued"]:
+            self._queue.push(*waiting, at_front=True)
+        # Newest first, since each goes to the front of the queue.
+        for job in reversed(jobs):
+            if job.status == "queued":
+                log.warning("job put back on the queue", extra=job.log_fields)
+            elif any(worker.job_id == job.id for worker in self._queue.workers()):
+                continue  # Another process has recovered it since we looked, and it runs again.
+            elif job.result:
+                self._ledger.publish(job)
+            else:
+                self._ledger.crashed(job, "its worker died or could not be reached")

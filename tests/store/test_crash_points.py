@@ -4,6 +4,7 @@ import itertools
 import multiprocessing
 import os
 import signal
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -89,3 +90,18 @@ def test_nothing_acknowledged_is_lost_and_nothing_partial_is_seen(
             with pytest.raises(NotFound):
                 store.aliases.get("live")
     assert writes > 20
+
+
+@folder_only
+def test_a_wiped_queue_is_never_seen_half_restored(store, settings_for, redis, monkeypatch):
+    monkeypatch.setattr(recovery, "_GRACE_SECONDS", 0)
+    dataset, queue = add_dataset(store), JobQueue(redis.client, store.name)
+    job_ids = tuple(submit(store, dataset) for _ in range(30))
+    janitor = recovery.Recovery(open_blobs(settings_for())[0], store.ledger, queue)
+    redis.client.flushall()
+    seen = set()
+    with ThreadPoolExecutor(1) as pool:
+        sweep = pool.submit(janitor.sweep)
+        while not sweep.done():
+            seen.add(tuple(queue.job_ids()))
+    assert (seen - {()}) | {tuple(queue.job_ids())} == {job_ids}
