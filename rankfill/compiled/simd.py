@@ -205,8 +205,11 @@ _define_operator("fdiv", operator.truediv)
 @inner
 def dot(left: Floats, row: int, right: Floats, col: Any) -> float:
     """left[row] . right[col], for padded tables."""
-    products = filled(left, 0)
-    for lane in range(0, left.shape[1], lanes(left)):
+    if not left.shape[1]:
+        return 0.0
+    # The first vector is often the only one, and then the loop's set-up would cost more than it.
+    products = load(left, (row, 0)) * load(right, (col, 0))
+    for lane in range(lanes(left), left.shape[1], lanes(left)):
         products += load(left, (row, lane)) * load(right, (col, lane))
     summed: float = total(products)
     return summed

@@ -6,7 +6,7 @@ import numpy as np
 
 from rankfill.arrays import Floats
 from rankfill.entries import Entries
-from rankfill.solvers.kernels.clipping import clipped_product
+from rankfill.solvers.kernels.clipping import stray_product
 from rankfill.solvers.kernels.products import multiply, residuals, row_squares
 from rankfill.solvers.linalg import leading_eigenpairs
 from rankfill.solvers.low_rank import LowRank
@@ -18,6 +18,7 @@ class Residual:
 
     def __init__(self, side: Side, z: LowRank) -> None:
         self._side, self._z = side, z
+        self._stray_loss = None if side.limits else 0.0
 
     @cached_property
     def observed(self) -> Entries:
@@ -26,16 +27,17 @@ class Residual:
     @cached_property
     def loss(self) -> float:
         """||R||^2."""
-        entries, limits = self._side.entries, self._side.limits
-        if limits is None:
-            return float(row_squares(self.observed).sum())
-        return clipped_product(entries, limits, self._z.left, self._z.v, self._z.v[:, :0])[1]
+        if self._stray_loss is None:
+            self._stray_product(self._z.v[:, :0])
+        return float(row_squares(self.observed).sum()) + (self._stray_loss or 0.0)
 
     def __matmul__(self, block: Floats) -> Floats:
+        product = multiply(self.observed, block)
+        return product if self._side.limits is None else product + self._stray_product(block)
+
+    def _stray_product(self, block: Floats) -> Floats:
         entries, limits = self._side.entries, self._side.limits
-        if limits is None:
-            return multiply(self.observed, block)
-        product, self.loss = clipped_product(entries, limits, self._z.left, self._z.v, block)
+        product, self._stray_loss = stray_product(entries, limits, self._z.left, self._z.v, block)
         return product
 
 

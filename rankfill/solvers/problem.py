@@ -11,7 +11,7 @@ from rankfill.compiled import hot_kernel
 from rankfill.compiled.threads import over_rows
 from rankfill.entries import Entries
 from rankfill.estimate import Estimate
-from rankfill.solvers.kernels.clipping import Limits
+from rankfill.solvers.kernels.strays import Limits
 from rankfill.solvers.low_rank import LowRank
 
 PerSide = TypeVar("PerSide")

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 from rankfill.entries import Entries
-from rankfill.solvers.kernels.clipping import Limits, clipped_product, clipped_ridge_rows
+from rankfill.solvers.kernels.clipping import clipped_ridge_rows, stray_product
 from rankfill.solvers.kernels.posterior import Beliefs, posterior_rows
 from rankfill.solvers.kernels.products import multiply, residuals
 from rankfill.solvers.kernels.ridge import ridge_rows
+from rankfill.solvers.kernels.strays import Limits
 from tests.numerics.matrices import as_dataset, distance
 
 ROWS, COLS = 19, 230
@@ -62,9 +63,9 @@ def test_ridge_rows(case):
     assert fits.loss == pytest.approx(errors @ errors, rel=case.close)
 
 
-def test_clipped_product(case):
-    residual = case.clipped_residual(case.left)
-    product, loss = clipped_product(case.entries, case.limits, case.left, case.right, case.right)
+def test_stray_product(case):
+    residual = case.clipped_residual(case.left) * ~case.seen
+    product, loss = stray_product(case.entries, case.limits, case.left, case.right, case.right)
     assert distance(product, residual @ case.right) < case.close
     assert loss == pytest.approx(np.sum(residual**2), rel=case.close)
 

@@ -1,197 +1,77 @@
-"""Bounds, for an estimate Z that is never formed: each row is scanned and then forgotten.
-
-Clipping the fill-in treats an unobserved cell outside the bounds as observed at the bound. So
-give each cell an interval, a single point where it is observed: the residual is then the
-distance from Z to the interval, in every cell alike.
-"""
-
-from typing import NamedTuple
+"""Bounds in the paper's iteration, where clipping treats a stray as observed at its bound."""
 
 import numpy as np
 
-from rankfill.arrays import Floats, Ints
+from rankfill.arrays import Floats
 from rankfill.compiled import hot_kernel, inner
-from rankfill.compiled.simd import (
-    aligned_zeros,
-    at_most,
-    filled,
-    lane_count,
-    lanes,
-    load,
-    lowest_bit,
-    maximum,
-    minimum,
-    padded,
-    spread,
-    store,
-    total,
-)
+from rankfill.compiled.simd import filled, lanes, load, padded, spread, store
 from rankfill.compiled.threads import over_rows
 from rankfill.entries import Entries
 from rankfill.solvers.kernels.least_squares import move_to_batch, workspace
 from rankfill.solvers.kernels.ridge import RowFits, add_entries, solve_ridges
+from rankfill.solvers.kernels.strays import Limits, Scan, Strays, find_strays
 
 _LINE_SEARCH_STEPS = 8
-# Rows are scanned this many cells at a time, one for each bit of an integer.
-_STRIDE = 64
 
 
-class Limits(NamedTuple):
-    """Cell (i, j) lies within `rows[:, i] + cols[:, j]`; the first line is low, the second high."""
-
-    rows: Floats
-    cols: Floats
-
-    def transposed(self) -> "Limits":
-        return Limits(self.cols, self.rows)
-
-
-class _Scan(NamedTuple):
-    """What a kernel reads to scan rows. `across` is the col factors, one factor to a line."""
-
-    starts: Ints
-    cols: Ints
-    values: Floats
-    row_limits: Floats
-    col_limits: Floats
-    across: Floats
-
-
-def _prepare(entries: Entries, limits: Limits, right: Floats) -> tuple[_Scan, dict[str, float]]:
-    dtype = entries.values.dtype
-    spare = -len(right) % _STRIDE
-    col_limits = padded(limits.cols, dtype, spare)
-    col_limits[:, len(right) :] = [[-np.inf], [np.inf]]
-    row_limits, across = np.ascontiguousarray(limits.rows, dtype), padded(right.T, dtype, spare)
-    scan = _Scan(*entries.arrays(), row_limits, col_limits, across)
-    return scan, {"entry_cost": right.shape[1] ** 2, "row_cost": len(right) * (right.shape[1] + 8)}
-
-
-def _room(scan: _Scan, rows: int) -> tuple[Floats, Ints, Floats]:
-    """For each row in hand its cells, lows and highs; and a list of cols with their targets."""
-    width, dtype = scan.across.shape[1], scan.across.dtype
-    lines = aligned_zeros(3 * rows, width, dtype).reshape(rows, 3, width)
-    return lines, np.empty(width, np.int32), np.empty(width, dtype)
-
-
-def clipped_product(
+def stray_product(
     entries: Entries, limits: Limits, left: Floats, right: Floats, block: Floats
 ) -> tuple[Floats, float]:
-    """R @ block and ||R||^2, where R is the residual of Z = `left @ right.T` in every cell."""
-    scan, costs = _prepare(entries, limits, right)
-    left, table = (
-        np.ascontiguousarray(left, entries.values.dtype),
-        padded(block, entries.values.dtype),
-    )
+    """S @ block and ||S||^2, where S is what clipping adds to the strays of `left @ right.T`."""
+    scan, table = Scan.of(entries, limits, right), padded(block, entries.values.dtype)
+    left = np.ascontiguousarray(left, table.dtype)
     product = np.empty((len(left), table.shape[1]), table.dtype)
 
     def part(first: int, stop: int) -> float:
-        lines, active, targets = _room(scan, 1)
-        return _clipped_product(first, stop, scan, left, table, product, lines[0], active, targets)
+        return _stray_product(first, stop, scan, left, table, product, Strays.room(scan))
 
-    loss = sum(over_rows(part, entries.starts, **costs))
+    loss = sum(over_rows(part, entries.starts, entry_cost=1, row_cost=scan.across.size))
     return product[:, : block.shape[1]], loss
 
 
 def clipped_ridge_rows(
     entries: Entries, limits: Limits, features: Floats, ridge: Floats, current: Floats
 ) -> RowFits:
-    """A Newton step from `current` on each row's ridge regression, with the clipped cells in it.
+    """A Newton step from `current` on each row's ridge regression, with its strays in it.
 
-    A full step overshoots when it changes which cells are clipped, and the sweeps then swing for
-    ever. A line search on the row's convex objective stops that.
+    A full step overshoots when it changes which cells stray, and the sweeps then swing for ever.
+    A line search on the row's convex objective stops that.
     """
-    scan, costs = _prepare(entries, limits, features)
-    table = padded(features, entries.values.dtype, spare=1)
+    scan, table = Scan.of(entries, limits, features), padded(features, entries.values.dtype, 1)
     current = np.ascontiguousarray(current, table.dtype)
     fits = RowFits.room(*current.shape)
 
     def part(first: int, stop: int) -> None:
-        room = (*workspace(table, len(ridge)), *_room(scan, lane_count(table)))
-        _newton(first, stop, scan, table, ridge, current, fits, *room)
+        chunk, gram, systems, solutions = workspace(table, len(ridge))
+        room = chunk, gram, systems, solutions, np.zeros_like(systems), Strays.room(scan)
+        _newton(first, stop, scan, table, ridge, current, fits, *room, np.empty(systems.shape[2]))
 
-    over_rows(part, entries.starts, **costs)
+    over_rows(part, entries.starts, entry_cost=table.shape[1] ** 2, row_cost=2 * scan.across.size)
     return fits
 
 
-@inner
-def _expand(across: Floats, factors: Floats, cells: Floats) -> None:
-    """cells = factors @ across."""
-    step = lanes(cells)
-    for col in range(0, len(cells), 4 * step):
-        c0 = c1 = c2 = c3 = filled(cells, 0)
-        for k in range(len(across)):
-            factor = spread(factors, (k,))
-            c0 += factor * load(across, (k, col))
-            c1 += factor * load(across, (k, col + step))
-            c2 += factor * load(across, (k, col + 2 * step))
-            c3 += factor * load(across, (k, col + 3 * step))
-        for part, vector in enumerate((c0, c1, c2, c3)):
-            store(cells, (col + part * step,), vector)
-
-
-@inner
-def _scan_row(
-    scan: _Scan, row: int, factors: Floats, line: Floats, active: Ints, targets: Floats
-) -> int:
-    """Fill `line` with a row's cells, lows and highs. List the cells that are observed or out of
-    bounds, each with the nearest point of its interval, and return their number."""
-    cells, low, high = line[0], line[1], line[2]
-    _expand(scan.across, factors, cells)
-    for end in range(2):
-        shift = spread(scan.row_limits, (end, row))
-        for col in range(0, len(cells), lanes(cells)):
-            store(line, (1 + end, col), shift + load(scan.col_limits, (end, col)))
-    for entry in range(np.uint64(scan.starts[row]), np.uint64(scan.starts[row + 1])):
-        observed = np.uint32(scan.cols[entry])
-        low[observed] = high[observed] = scan.values[entry]
-
-    count = np.uint64(0)
-    for head in range(0, len(cells), _STRIDE):
-        bits = 0
-        for part in range(0, _STRIDE, lanes(cells)):
-            at = (head + part,)
-            cell = load(cells, at)
-            bits |= (at_most(cell, load(low, at)) | at_most(load(high, at), cell)) << part
-        while bits:
-            found = np.uint64(head + lowest_bit(bits))
-            active[count], targets[count] = found, min(max(cells[found], low[found]), high[found])
-            count += np.uint64(1)
-            bits &= bits - 1
-    return int(count)
-
-
 @hot_kernel
-def _clipped_product(
-    first: int,
-    stop: int,
-    scan: _Scan,
-    left: Floats,
-    table: Floats,
-    out: Floats,
-    line: Floats,
-    active: Ints,
-    residuals: Floats,
+def _stray_product(
+    first: int, stop: int, scan: Scan, left: Floats, table: Floats, out: Floats, strays: Strays
 ) -> float:
-    loss = 0.0
+    total_loss = 0.0
     for row in range(first, stop):
-        count = _scan_row(scan, row, left[row], line, active, residuals)
-        for found in range(count):
-            residuals[found] -= line[0, np.uint32(active[found])]
-            loss += residuals[found] ** 2
+        count, loss = find_strays(scan, row, left[row], strays)
+        total_loss += loss
         for lane in range(0, table.shape[1], lanes(table)):
             product = filled(table, 0)
-            for found in range(count):
-                product += spread(residuals, (found,)) * load(table, (active[found], lane))
+            for stray in range(count):
+                added = spread(strays.bounds, (stray,)) - spread(strays.cells, (stray,))
+                product += added * load(table, (strays.cols[stray], lane))
             store(out, (row, lane), product)
-    return loss
+    return total_loss
 
 
 @hot_kernel
 def _newton(
     first: int,
     stop: int,
-    scan: _Scan,
+    scan: Scan,
     table: Floats,
     ridge: Floats,
     current: Floats,
@@ -200,66 +80,86 @@ def _newton(
     gram: Floats,
     systems: Floats,
     solutions: Floats,
-    lines: Floats,
-    active: Ints,
-    targets: Floats,
+    observed: Floats,
+    strays: Strays,
+    stray_losses: Floats,
 ) -> None:
-    rank, out = len(ridge), fits.solutions
-    # Both are free by the time of the line search.
-    direction, moves = chunk[0, :rank], targets
+    """`observed` is a batch like `systems`, without the strays."""
+    rank = len(ridge)
     for head in range(first, stop, lanes(table)):
         batch = min(lanes(table), stop - head)
         for lane in range(batch):
-            count = _scan_row(scan, head + lane, current[head + lane], lines[lane], active, targets)
-            add_entries(gram, chunk, table, active[:count], targets[:count], rank)
+            row = head + lane
+            span = slice(scan.starts[row], scan.starts[row + 1])
+            add_entries(gram, chunk, table, scan.cols[span], scan.values[span], rank)
+            for i in range(rank + 1):
+                for j in range(i + 1):
+                    observed[i, j, lane] = gram[i, j]
+            count, stray_losses[lane] = find_strays(scan, row, current[row], strays)
+            add_entries(gram, chunk, table, strays.cols[:count], strays.bounds[:count], rank)
             move_to_batch(gram, systems, lane)
         solve_ridges(systems, solutions, ridge, fits, head, batch)
         for lane in range(batch):
-            row = head + lane
-            slope = curve = 0.0
-            for k in range(rank):
-                direction[k] = out[row, k] - current[row, k]
-                slope += ridge[k] * direction[k] * current[row, k]
-                curve += ridge[k] * direction[k] ** 2
-            _expand(scan.across, direction, moves)
-            length, fits.losses[row] = _line_search(lines[lane], moves, slope, curve)
-            for k in range(rank):
-                out[row, k] = current[row, k] + length * direction[k]
+            row, trial = head + lane, chunk[0, :rank]
+            start, end, own = current[row], fits.solutions[row], observed[:, :, lane]
+            promised = fits.losses[row] + _penalty(ridge, end)
+            fits.losses[row] = _line_search(
+                scan, row, strays, own, ridge, start, end, trial, stray_losses[lane], promised
+            )
 
 
 @inner
-def _line_search(line: Floats, moves: Floats, slope: float, curve: float) -> tuple[float, float]:
-    """A length along `moves` that does not raise the objective, and the loss there.
+def _line_search(
+    scan: Scan,
+    row: int,
+    strays: Strays,
+    gram: Floats,
+    ridge: Floats,
+    start: Floats,
+    end: Floats,
+    trial: Floats,
+    stray_loss: float,
+    promised: float,
+) -> float:
+    """Draw `end` back towards `start` until the objective has not risen. Return the loss there.
 
-    Half the penalty has this slope and curvature. The objective is convex, so it has fallen
-    wherever its slope is not yet positive.
+    `promised` is what the objective would be at `end` if the strays stayed the same.
     """
-    loss, end_slope = _probe(line, moves, 1.0)
-    if end_slope + slope + curve <= 0:
-        return 1.0, loss
-    start_loss, start_slope = _probe(line, moves, 0.0)
-    start_slope, length = start_slope + slope, 1.0
-    rounding = 8 * np.finfo(moves.dtype).eps
+    start_loss = _observed_loss(gram, start) + stray_loss
+    objective = start_loss + _penalty(ridge, start)
+    rounding = 8 * np.finfo(trial.dtype).eps * (objective + gram[-1, -1])
+    fall, length = max(objective - promised, 0.0), 1.0
     for _ in range(_LINE_SEARCH_STEPS):
-        if loss + length * (2 * slope + length * curve) <= start_loss * (1 + rounding):
-            return length, loss
-        if start_slope >= 0:
+        for k in range(len(trial)):
+            trial[k] = start[k] + length * (end[k] - start[k])
+        loss = _observed_loss(gram, trial) + find_strays(scan, row, trial, strays)[1]
+        rise = loss + _penalty(ridge, trial) - objective
+        if rise <= rounding:
             break
-        # Where the slope would cross zero, were it straight.
-        crossing = start_slope / (start_slope - end_slope - slope - length * curve)
-        length *= min(max(crossing, 0.1), 0.9)
-        loss, end_slope = _probe(line, moves, length)
-    return 0.0, start_loss
+        # The bottom of the parabola that starts as promised and passes through here.
+        length *= max(fall * length / (rise + 2 * fall * length), 0.1)
+    else:
+        loss, trial = start_loss, start
+    for k in range(len(trial)):
+        end[k] = trial[k]
+    return loss
 
 
 @inner
-def _probe(line: Floats, moves: Floats, length: float) -> tuple[float, float]:
-    """The loss at `cells + length * moves`, and half its slope."""
-    loss = slope = filled(moves, 0)
-    for col in range(0, len(moves), lanes(moves)):
-        move = load(moves, (col,))
-        cell = load(line, (0, col)) + filled(moves, length) * move
-        excess = cell - minimum(maximum(cell, load(line, (1, col))), load(line, (2, col)))
-        loss += excess * excess
-        slope += excess * move
-    return np.float64(total(loss)), np.float64(total(slope))
+def _observed_loss(gram: Floats, x: Floats) -> float:
+    """||F x - t||^2, from the lower triangle of the Gram matrix of [F, t]."""
+    loss = np.float64(gram[-1, -1])
+    for i in range(len(x)):
+        line = np.float64(gram[i, i]) * x[i] / 2 - gram[-1, i]
+        for j in range(i):
+            line += np.float64(gram[i, j]) * x[j]
+        loss += 2 * line * x[i]
+    return float(loss)
+
+
+@inner
+def _penalty(ridge: Floats, x: Floats) -> float:
+    penalty = 0.0
+    for k in range(len(x)):
+        penalty += ridge[k] * x[k] * x[k]
+    return penalty
