@@ -98,10 +98,12 @@ def main():
             *(f"{k} {v:.4f}" for k, v in on_new_users(**options)._asdict().items()),
         )
     for name in data.RATINGS:
+        train, test = data.split(name)
+        print(f"{name} plain mean: RMSE {root_mean_square(test.values - train.values.mean()):.4f}")
         others = (
             paper,
             paper | {"center": "offsets"},
-            {"method": "soft-impute", "center": "offsets"},
+            {"method": "soft-impute", "center": "offsets", "rank": 30},
         )
         for options in others:
             print(f"{name} {options}: RMSE {on_ratings(name, **options).rmse:.4f}", flush=True)

@@ -136,18 +136,12 @@ def sqrt(_: Any, vector: Any) -> Any:
     return vector(vector), lambda _, builder, __, args: _call(builder, "sqrt", vector, *args)
 
 
-def _choosing(comparison: str) -> Callable[..., Any]:
-    def choose(_: Any, left: Any, right: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return builder.select(builder.fcmp_ordered(comparison, *args), *args)
+@_primitive
+def maximum(_: Any, left: Any, right: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *args), *args)
 
-        return left(left, right), generate
-
-    return _primitive(choose)
-
-
-maximum = _choosing(">")
-minimum = _choosing("<")
+    return left(left, right), generate
 
 
 @_primitive

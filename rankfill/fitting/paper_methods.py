@@ -39,11 +39,14 @@ class PaperAttempt(Attempt):
         super().__init__(training, problem, choice)
         params, rank, seed = training.params, choice.rank, training.params.seed
         rule: Rule
+        rough = False
         if choice.method == "adaptive-impute":
             rule = Adaptive(rank, problem.shape[1])
             if start is None:
-                exact = solver == "svd" or params.max_iterations == 0
-                start = initial_estimate(problem, rank, signs=params.signs, exact=exact, seed=seed)
+                rough = solver == "sweep" and params.max_iterations != 0
+                start = initial_estimate(
+                    problem, rank, signs=params.signs, exact=not rough, seed=seed
+                )
             else:
                 start = resized(problem, start, rank, seed)
         else:
@@ -54,6 +57,8 @@ class PaperAttempt(Attempt):
             )
             start = LowRank.zero(*problem.shape) if start is None else start.truncated(rank)
         self.solver = _SOLVERS[solver](problem, rule, start, seed)
+        if rough and isinstance(self.solver, SweepSolver):
+            self.solver.improve_start()
 
     def known_train_rmse(self, step: Step) -> float | None:
         if self.training.bounds or self.training.scaled:

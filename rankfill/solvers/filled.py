@@ -8,6 +8,7 @@ from rankfill.arrays import Floats
 from rankfill.entries import Entries
 from rankfill.solvers.kernels.clipping import stray_product
 from rankfill.solvers.kernels.products import multiply, residuals, row_squares
+from rankfill.solvers.kernels.strays import Limits
 from rankfill.solvers.linalg import leading_eigenpairs
 from rankfill.solvers.low_rank import LowRank
 from rankfill.solvers.problem import Problem, Side
@@ -18,7 +19,6 @@ class Residual:
 
     def __init__(self, side: Side, z: LowRank) -> None:
         self._side, self._z = side, z
-        self._stray_loss = None if side.limits else 0.0
 
     @cached_property
     def observed(self) -> Entries:
@@ -27,18 +27,22 @@ class Residual:
     @cached_property
     def loss(self) -> float:
         """||R||^2."""
-        if self._stray_loss is None:
-            self._stray_product(self._z.v[:, :0])
-        return float(row_squares(self.observed).sum()) + (self._stray_loss or 0.0)
+        return float(row_squares(self.observed).sum()) + self._stray_loss
 
     def __matmul__(self, block: Floats) -> Floats:
         product = multiply(self.observed, block)
-        return product if self._side.limits is None else product + self._stray_product(block)
-
-    def _stray_product(self, block: Floats) -> Floats:
-        entries, limits = self._side.entries, self._side.limits
-        product, self._stray_loss = stray_product(entries, limits, self._z.left, self._z.v, block)
+        if self._side.limits:
+            added, self._stray_loss = self._stray_product(self._side.limits, block)
+            product += added
         return product
+
+    @cached_property
+    def _stray_loss(self) -> float:
+        limits = self._side.limits
+        return self._stray_product(limits, self._z.v[:, :0])[1] if limits else 0.0
+
+    def _stray_product(self, limits: Limits, block: Floats) -> tuple[Floats, float]:
+        return stray_product(self._side.entries, limits, self._z.left, self._z.v, block)
 
 
 class Filled:

@@ -16,7 +16,7 @@ from rankfill.solvers.low_rank import LowRank
 
 PerSide = TypeVar("PerSide")
 
-# Bounds inside the iterations cost a scan of every cell, so they stop here.
+# Bounds inside the iterations can cost a scan of every cell, so they stop here.
 MOST_CLIPPED_CELLS = 50_000_000
 
 _FLOAT32_ROUNDING = float(np.finfo(np.float32).eps)

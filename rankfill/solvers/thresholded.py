@@ -7,7 +7,7 @@ import numpy as np
 
 from rankfill.arrays import Floats
 from rankfill.estimate import Estimate
-from rankfill.solvers.filled import Filled
+from rankfill.solvers.filled import Filled, Residual
 from rankfill.solvers.kernels.clipping import clipped_ridge_rows
 from rankfill.solvers.kernels.ridge import ridge_rows
 from rankfill.solvers.linalg import block_width
@@ -154,6 +154,17 @@ class SweepSolver(ThresholdSolver):
     """For how many sweeps it has built up."""
     _previous: LowRank | None = None
 
+    def improve_start(self) -> None:
+        """Sweep without the bounds. A spectral start has strays everywhere, and they are dear."""
+        if not self.problem.clips:
+            return
+        by_row, by_col = (Side(side.entries, None) for side in self.problem.sides)
+        self._move_to(self.z, Residual(by_row, self.z).loss)
+        while self._sweeps <= _SWEEPS_BEFORE_MOMENTUM:
+            self._sweep((by_row, by_col))
+            self._sweeps += 1
+        self._move_to(self.z)
+
     def _advance(self, tolerance: float) -> None:
         self.problem.ensure_precision(tolerance, self.loss / self.problem.count, self._conditioning)
         if self.rule.finds_rank:
@@ -178,13 +189,14 @@ class SweepSolver(ThresholdSolver):
         rose = self.loss / 2 + tau[: self.z.rank] @ self.z.lam > loss / 2 + tau @ z.lam
         turned_back = self.z.change_from(ahead) + self.z.change_from(z) < ahead.change_from(z)
         if rose or turned_back:
-            self._momentum = 0
+            # The next sweep is a plain one, or rows at the bounds can swing for ever.
+            self._momentum, self._previous = 0, None
         if self.z.rank < z.rank or (rose and self.rule.finds_rank):
             self._move_to(z, loss)
             self._sweep()
 
-    def _sweep(self) -> None:
-        by_row, by_col = self.problem.sides
+    def _sweep(self, sides: tuple[Side, Side] | None = None) -> None:
+        by_row, by_col = sides or self.problem.sides
         self._conditioning = 1.0
         self._move_to(*self._half_sweep(by_row, self.z))
         transposed, loss = self._half_sweep(by_col, self.z.transposed())

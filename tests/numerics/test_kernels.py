@@ -63,7 +63,12 @@ def test_ridge_rows(case):
     assert fits.loss == pytest.approx(errors @ errors, rel=case.close)
 
 
-def test_stray_product(case):
+@pytest.mark.parametrize("strays", ["many", "few"])
+def test_stray_product(case, strays):
+    if strays == "few":  # Most cols are then ruled out unseen.
+        case.right = 1 + case.right * case.random.lognormal(0, 1, (COLS, 1))
+        reach = np.quantile(np.abs(case.left @ case.right.T), 0.98)
+        case.limits = case.limits._replace(rows=case.limits.rows + np.array([[-reach], [reach]]))
     residual = case.clipped_residual(case.left) * ~case.seen
     product, loss = stray_product(case.entries, case.limits, case.left, case.right, case.right)
     assert distance(product, residual @ case.right) < case.close

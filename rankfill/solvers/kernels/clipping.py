@@ -12,6 +12,7 @@ from rankfill.solvers.kernels.ridge import RowFits, add_entries, solve_ridges
 from rankfill.solvers.kernels.strays import Limits, Scan, Strays, find_strays
 
 _LINE_SEARCH_STEPS = 8
+_FLOAT64_ROUNDING = float(np.finfo(np.float64).eps)
 
 
 def stray_product(
@@ -127,7 +128,7 @@ def _line_search(
     """
     start_loss = _observed_loss(gram, start) + stray_loss
     objective = start_loss + _penalty(ridge, start)
-    rounding = 8 * np.finfo(trial.dtype).eps * (objective + gram[-1, -1])
+    rounding = 8 * (np.finfo(trial.dtype).eps * objective + _FLOAT64_ROUNDING * gram[-1, -1])
     fall, length = max(objective - promised, 0.0), 1.0
     for _ in range(_LINE_SEARCH_STEPS):
         for k in range(len(trial)):
