@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rankfill.arrays import Ints, Mask
-from rankfill.compiled import kernel
+from rankfill.compiled import inner, kernel
+from rankfill.compiled.simd import prefetch
 from rankfill.dataset import Ids
 from rankfill.tables.ledger import Ledger, quoted
 from rankfill.tables.texts import Bytes, Texts
@@ -15,6 +16,7 @@ Keys = NDArray[np.uint64]
 
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 _HALF = np.uint64(32)
+_LOOK_AHEAD = 16
 
 
 class IdIndex:
@@ -79,7 +81,7 @@ def _hashes(data: Bytes, starts: Ints, stops: Ints, seed: np.uint64) -> Keys:
     return keys
 
 
-@kernel
+@inner
 def _slot(slots: Keys, key: np.uint64) -> np.uint64:
     """Where a hash is, or would go."""
     last = np.uint64(len(slots) - 1)
@@ -95,6 +97,8 @@ def _number(
 ) -> tuple[int, int]:
     """Fill in positions until the table is half full. Returns how far it got, and the new size."""
     for entry in range(first, len(keys)):
+        coming = keys[min(entry + _LOOK_AHEAD, len(keys) - 1)]
+        prefetch(slots, (coming & np.uint64(len(slots) - 1), 0))
         slot = _slot(slots, keys[entry])
         if not slots[slot, 1]:
             if 2 * size >= len(slots):

@@ -10,8 +10,6 @@ from rankfill.dataset import Dataset, Ids
 from rankfill.entries import Entries
 from rankfill.tables.ledger import Ledger, quoted
 
-_GROWTH = 4
-
 
 class Triples:
     def __init__(self, ledger: Ledger) -> None:
@@ -27,18 +25,15 @@ class Triples:
         start, self._size = self._size, self._size + len(values)
         self._ledger.enforce("max_entries", self._size, "The number of entries")
         for at, piece in enumerate([rows, cols, values, lines][: len(self._arrays)]):
-            if len(self._arrays[at]) < self._size:
-                # Room that is not yet written to takes no memory.
-                larger = np.empty(_GROWTH * self._size, self._arrays[at].dtype)
-                larger[:start] = self._arrays[at][:start]
-                self._arrays[at] = larger
+            # This reallocates, which moves a large array's pages instead of copying them.
+            self._arrays[at].resize(self._size, refcheck=False)
             self._arrays[at][start : self._size] = 0 if piece is None else piece
 
     def keep_cols(self, kept: NDArray[np.bool_]) -> None:
         """Drop the entries of the other cols, and close the gaps in their numbering."""
         if not kept.all():
-            stays = kept[self._filled()[1]]
-            self._arrays = [array[stays] for array in self._filled()]
+            stays = kept[self._arrays[1]]
+            self._arrays = [array[stays] for array in self._arrays]
             self._arrays[1] = (np.cumsum(kept, dtype=np.int32) - 1)[self._arrays[1]]
             self._size = len(self._arrays[0])
 
@@ -47,7 +42,7 @@ class Triples:
         if not self._size:
             detail = "There are no entries: every value is missing. Send at least one number."
             raise ledger.invalid(detail, "no_entries")
-        rows, cols, values = self._filled()[:3]
+        rows, cols, values = self._arrays[:3]
         shape = len(row_ids), len(col_ids)
         entries = Entries.from_triples(
             rows, cols, values, shape, "last" if policy == "error" else policy
@@ -62,11 +57,8 @@ class Triples:
             )
         return Dataset(row_ids, col_ids, entries)
 
-    def _filled(self) -> list[NDArray[Any]]:
-        return [array[: self._size] for array in self._arrays]
-
     def _duplicate(self, row_ids: Ids, col_ids: Ids) -> Exception:
-        rows, cols, _, lines = self._filled()
+        rows, cols, _, lines = self._arrays
         cells = rows.astype(np.int64) * len(col_ids) + cols
         is_repeat = np.ones(len(cells), np.bool_)
         is_repeat[np.unique(cells, return_index=True)[1]] = False
