@@ -93,7 +93,7 @@ def test_posterior_rows(case):
     size, uniform = len(case.ridge), case.random.uniform
     cols = Beliefs(case.right, uniform(0, 0.2, (COLS, size)), uniform(0.5, 2, COLS))
     prior = Beliefs(case.left, case.ridge, uniform(0.5, 2, ROWS))
-    means, variances, losses = posterior_rows(case.entries, cols, prior)
+    means, variances, losses, doubt_shares = posterior_rows(case.entries, cols, prior)
 
     features = np.column_stack([np.ones(COLS), cols.means[:, 1:]])
     doubts = np.column_stack([np.zeros(COLS), cols.variances[:, 1:]])
@@ -108,6 +108,9 @@ def test_posterior_rows(case):
         assert distance(means[row], mean) < case.close
         assert distance(variances[row], np.diag(covariance)) < case.close
         assert losses[row] == pytest.approx(loss, rel=case.close, abs=case.close)
+        if weights.any():
+            share = np.sum(moments * covariance) / (np.diag(moments) @ np.diag(covariance))
+            assert doubt_shares[row] == pytest.approx(share, rel=case.close)
 
 
 @pytest.mark.parametrize("count", [0, 1, 50, 250_000])

@@ -30,6 +30,13 @@ def test_auto_on_the_simulation(sigma, most, method):
     assert [c.method for c in candidates if c.chosen] == [model.result.method] == [method]
 
 
+def test_adaptive_bayes_recovers_a_matrix_from_few_entries_for_each_factor():
+    simulation = simulate(rank=50, share=0.1)
+    model = fitted(numbered(simulation.entries), method="adaptive-bayes")
+    assert model.result.rank == 50
+    assert simulation.total_error(*model.estimate.as_product()) < 1.2e-3
+
+
 def test_auto_finds_a_component_far_weaker_than_the_first():
     random = np.random.default_rng(0)
     truth = random.normal(size=(400, 5)) * np.logspace(0, -3, 5) @ random.normal(size=(5, 200))

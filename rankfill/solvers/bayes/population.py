@@ -11,9 +11,7 @@ from rankfill.solvers.kernels.posterior import Beliefs, posterior_rows
 # A feature's coefficient has the prior variance of its component, over this.
 _FEATURE_PENALTY = 400.0
 # A member's own noise level outweighs the common one after this many entries.
-_NOISE_PRIOR_ENTRIES = 50.0
-# Mean-field Bayes prunes too eagerly. Counting a little less of the doubt keeps weak components.
-_DOUBT = 0.9
+_NOISE_PRIOR_ENTRIES = 100.0
 _NEWTON_STEP = 0.6
 
 _LEAST_NOISE = 1e-26
@@ -29,6 +27,7 @@ class Population:
     def __init__(self, features: Features, counts: Floats, start: Beliefs, centred: bool) -> None:
         self.features, self.counts, self.centred = features, counts, centred
         self.means, self.variances, self.weights = start
+        self.doubt_shares = np.ones(len(counts), self.means.dtype)
         self.coefficients: Floats = np.zeros((features.matrix.shape[1], self.means.shape[1]))
         self.prior_means = np.zeros_like(self.means)
         self.prior_variance = self._spread()
@@ -45,9 +44,10 @@ class Population:
     def update(self, entries: Entries, other: "Population") -> float:
         """Update posteriors, noise and prior in turn. Return the mean noise variance."""
         dtype = entries.values.dtype
-        others = Beliefs(other.means, _DOUBT * other.variances, other.weights)
+        # Scaled variances stand in for whole covariances, which would take rank^2 numbers each.
+        others = Beliefs(other.means, other.doubt_shares[:, None] * other.variances, other.weights)
         prior = Beliefs(self.prior_means, self.prior_variance, self.weights)
-        self.means, self.variances, losses = posterior_rows(entries, others, prior)
+        self.means, self.variances, losses, self.doubt_shares = posterior_rows(entries, others, prior)
         noise = max(float(losses.sum()) / len(entries), _LEAST_NOISE * other.typical_weight)
         self.typical_weight = 1 / noise
         self.weights = (_NOISE_PRIOR_ENTRIES + self.counts) / (

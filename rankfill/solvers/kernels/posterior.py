@@ -34,22 +34,35 @@ class Beliefs(NamedTuple):
     """An entry's noise has the precision `weights[i]` times the other side's `weights[j]`."""
 
 
-def posterior_rows(
-    entries: Entries, other: Beliefs, prior: Beliefs
-) -> tuple[Floats, Floats, Floats]:
-    """Each row's posterior means and variances, and its expected squared residual.
+class Posteriors(NamedTuple):
+    """One line for each row."""
 
-    All rows share one line of `prior.variances`.
-    The residual is weighted by the other side's weights, but not by the row's own.
+    means: Floats
+    variances: Floats
+    losses: Floats
+    """The expected squared residual, weighted by the other side's weights alone."""
+    doubt_shares: Floats
+    """The posterior variance of the row's fitted entries, over what `variances` alone imply.
+
+    It is under 1 because the factors' errors cancel on the entries that they were fitted to.
     """
+
+
+def posterior_rows(entries: Entries, other: Beliefs, prior: Beliefs) -> Posteriors:
+    """Update every row, given the other side. All rows share one line of `prior.variances`."""
     size = other.means.shape[1]
     table, doubts = _tabulate(other, entries.values.dtype)
     prior = Beliefs(*(np.ascontiguousarray(array, table.dtype) for array in prior))
-    out = np.empty_like(prior.means), np.empty_like(prior.means), np.empty(len(prior.means))
+    out = Posteriors(
+        np.empty_like(prior.means),
+        np.empty_like(prior.means),
+        np.empty(len(prior.means)),
+        np.empty_like(prior.weights),
+    )
 
     def part(first: int, stop: int) -> None:
         *room, solutions = workspace(table, size)
-        room += [solutions, solutions.copy(), solutions.copy(), np.zeros_like(table[0])]
+        room += [*(solutions.copy() for _ in range(4)), np.zeros_like(table[0])]
         _posteriors(first, stop, *entries.arrays(), table, doubts, *prior, *out, *room)
 
     over_rows(part, entries.starts, entry_cost=size**2, row_cost=size**3)
@@ -85,12 +98,14 @@ def _posteriors(
     means: Floats,
     variances: Floats,
     losses: Floats,
+    doubt_shares: Floats,
     chunk: Floats,
     gram: Floats,
     systems: Floats,
     solutions: Floats,
     inverse: Floats,
     ridges: Floats,
+    curvatures: Floats,
     doubt: Floats,
 ) -> None:
     size = means.shape[1]
@@ -103,7 +118,8 @@ def _posteriors(
             gram[size, size] += doubt[size]
             for k in range(size):
                 ridges[k, lane] = ridge = 1 / (weights[row] * prior_variances[k])
-                gram[k, k] += doubt[k] + ridge
+                curvatures[k, lane] = gram[k, k] + doubt[k]
+                gram[k, k] = curvatures[k, lane] + ridge
                 gram[size, k] += ridge * prior_means[row, k]
                 gram[size, size] += ridge * prior_means[row, k] ** 2
             move_to_batch(gram, systems, lane)
@@ -111,7 +127,7 @@ def _posteriors(
         inverse_diagonal(systems, inverse)
         for lane in range(batch):
             row = head + lane
-            loss, freedom = np.float64(systems[size, size, lane]), 0.0
+            loss, freedom, implied = np.float64(systems[size, size, lane]), 0.0, 0.0
             for k in range(size):
                 means[row, k], variances[row, k] = (
                     solutions[k, lane],
@@ -119,7 +135,10 @@ def _posteriors(
                 )
                 loss -= ridges[k, lane] * (means[row, k] - prior_means[row, k]) ** 2
                 freedom += 1 - ridges[k, lane] * inverse[k, lane]
-            losses[row] = max(loss, 0) + max(freedom, 0) / weights[row]
+                implied += curvatures[k, lane] * inverse[k, lane]
+            freedom = max(freedom, 0)
+            losses[row] = max(loss, 0) + freedom / weights[row]
+            doubt_shares[row] = freedom / implied if freedom < implied else 1
 
 
 @inner
