@@ -52,7 +52,10 @@ class ColMoments:
 
         Factors make rows differ in spread as much as cols. Units do so for the cols alone.
         """
-        deviations = self.deviations[self._varies & (self.counts >= _ENTRIES_FOR_A_DEVIATION)]
+        measured = self.counts >= _ENTRIES_FOR_A_DEVIATION
+        if self.counts[measured].sum() < len(self._entries) / 2:
+            return False
+        deviations = self.deviations[self._varies & measured]
         if len(deviations) < 2 or (unevenness := _unevenness(deviations)) < _UNLIKE:
             return False
         rows = np.flatnonzero(self._entries.row_counts() >= _ENTRIES_FOR_A_DEVIATION)

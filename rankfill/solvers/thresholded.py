@@ -33,6 +33,9 @@ _QUICK = _Accuracy(0, 1, widens=False)
 _SWEEPS_BEFORE_MOMENTUM = 5
 # Past this change, float32 rounding could show in the objective as a rise.
 _FLOAT32_OBJECTIVE = 1e-5
+# A row this ill-conditioned is not determined by its entries, and has next to no penalty.
+_SINGULAR = 1e16
+_LEAST_RIDGE = 1e-7
 
 
 class ThresholdSolver(ABC):
@@ -149,6 +152,7 @@ class SweepSolver(ThresholdSolver):
     """
 
     _conditioning = 1.0
+    _has_singular_rows = False
     _sweeps = 0
     _momentum = 0
     """For how many sweeps it has built up."""
@@ -207,9 +211,22 @@ class SweepSolver(ThresholdSolver):
             return z, None
         self._levels = self.rule.for_estimate(z.lam, self.loss)
         ridge = self._levels.tau / z.lam
+        if self._has_singular_rows:
+            ridge = np.maximum(ridge, _least_ridge(z))
         if side.limits is None:
             fits = ridge_rows(side.entries, z.v, ridge)
         else:
             fits = clipped_ridge_rows(side.entries, side.limits, z.v, ridge, z.left)
+        if fits.conditioning.max() > _SINGULAR and not self._has_singular_rows:
+            self._has_singular_rows = True
+            return self._half_sweep(side, z)
         self._conditioning = max(self._conditioning, float(fits.conditioning.mean()))
         return LowRank.over_basis(fits.solutions, z.v), fits.loss
+
+
+def _least_ridge(z: LowRank) -> Floats:
+    """Noiseless data takes the penalties to zero, and rounding would then fill in short rows.
+
+    These outweigh rounding, and weigh weak components more, as the true ones do.
+    """
+    return np.asarray(_LEAST_RIDGE * z.rank / len(z.v) * np.minimum(z.lam[0] / z.lam, 10) ** 2)

@@ -118,6 +118,19 @@ def test_noiseless_data_is_recovered_to_rounding(name, shape):
     assert all(step.alpha is None or step.alpha >= 0 for step in steps)
 
 
+@pytest.mark.parametrize(
+    "options", [{}, {"method": "adaptive-impute", "rank": 5}, {"method": "adaptive-bayes"}]
+)
+def test_noiseless_rows_with_fewer_entries_than_factors_do_no_harm(options):
+    matrix, truth = low_rank(3000, 30, rank=5, share=0.35, sigma=0)
+    counts = np.sum(~np.isnan(matrix), axis=1)
+    assert counts.min() < 4
+    model = fitted(matrix, **options)
+    assert model.result.converged
+    assert distance(dense(model)[counts > 6], truth[counts > 6]) < 1e-4
+    assert distance(dense(model)[counts < 5], truth[counts < 5]) < 0.6
+
+
 def test_a_rank_at_the_smaller_side_is_refused(method):
     with pytest.raises(InvalidInput, match="the largest rank allowed is 24"):
         fitted(low_rank()[0], **method | {"rank": 25})

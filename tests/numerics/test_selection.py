@@ -37,6 +37,18 @@ def test_adaptive_bayes_recovers_a_matrix_from_few_entries_for_each_factor():
     assert simulation.total_error(*model.estimate.as_product()) < 1.2e-3
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_auto_finds_structure_in_very_thin_data(seed):
+    matrix, truth = low_rank(2000, 2000, rank=4, share=0.008, sigma=1, seed=seed)
+    model = fitted(matrix)
+    assert model.result.rank == 4
+    assert np.mean((dense(model) - truth) ** 2) < 0.3 * truth.var()
+
+
+def test_a_few_long_cols_do_not_decide_the_scaling():
+    assert fitted(low_rank(2000, 2000, rank=1, share=0.002, sigma=0.1)[0]).result.scale == "none"
+
+
 def test_auto_finds_a_component_far_weaker_than_the_first():
     random = np.random.default_rng(0)
     truth = random.normal(size=(400, 5)) * np.logspace(0, -3, 5) @ random.normal(size=(5, 200))

@@ -15,6 +15,8 @@ _NOISE_PRIOR_ENTRIES = 100.0
 _NEWTON_STEP = 0.6
 
 _LEAST_NOISE = 1e-26
+# With less noise than this, rounding would fill in members that have fewer entries than factors.
+_LEAST_NOISE_IF_SHORT = 1e-12
 _PINNED = 1e-24
 
 
@@ -33,6 +35,11 @@ class Population:
         self.prior_variance = self._spread()
         self.typical_weight = float(counts @ self.weights / counts.sum())
 
+    @property
+    def short_share(self) -> float:
+        """The share of members with fewer entries than unknowns."""
+        return float(np.mean(self.counts < self.means.shape[1]))
+
     def set_weights(self, weight: float) -> None:
         self.weights, self.typical_weight = np.full(len(self.weights), weight), weight
 
@@ -47,8 +54,11 @@ class Population:
         # Scaled variances stand in for whole covariances, which would take rank^2 numbers each.
         others = Beliefs(other.means, other.doubt_shares[:, None] * other.variances, other.weights)
         prior = Beliefs(self.prior_means, self.prior_variance, self.weights)
-        self.means, self.variances, losses, self.doubt_shares = posterior_rows(entries, others, prior)
-        noise = max(float(losses.sum()) / len(entries), _LEAST_NOISE * other.typical_weight)
+        self.means, self.variances, losses, self.doubt_shares = posterior_rows(
+            entries, others, prior
+        )
+        least = _LEAST_NOISE_IF_SHORT if self.short_share or other.short_share else _LEAST_NOISE
+        noise = max(float(losses.sum()) / len(entries), least * other.typical_weight)
         self.typical_weight = 1 / noise
         self.weights = (_NOISE_PRIOR_ENTRIES + self.counts) / (
             _NOISE_PRIOR_ENTRIES * noise + losses

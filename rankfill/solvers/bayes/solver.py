@@ -20,12 +20,16 @@ from rankfill.solvers.spectrum import noise_edge, scaled_triples
 
 # With the offset and the target, 30 factors fill whole vectors.
 FIRST_RANK = 30
+# With fewer entries than this for each row and col, so many would drown the real ones in doubt.
+_THIN, _THIN_FIRST_RANK = 7, 14
 # The share of the unexplained variance that new components are first credited with.
-_STARTING_SHARE = 0.5
+_STARTING_SHARE = 0.7
 # A component has collapsed when it explains less than this share of the noise variance.
 _COLLAPSED = 1e-4
 # It, or the noise, is collapsing when a sweep leaves less than this share of it.
 _COLLAPSING = 0.5
+# The noise is level when a sweep changes it by less than this share.
+_LEVEL = 1e-3
 # More components are sought while the entries settle this much of even the weakest.
 _WELL_SETTLED = 0.5
 _SWEEPS_BEFORE_GROWTH = 3
@@ -61,7 +65,8 @@ class BayesSolver:
             self.rows.recall_prior()
             self.cols.recall_prior()
         else:
-            self._grow(FIRST_RANK, first=True)
+            thin = problem.count < _THIN * sum(problem.shape)
+            self._grow(_THIN_FIRST_RANK if thin else FIRST_RANK, first=True)
         self._strengths = self.rows.strengths() * self.cols.strengths()
 
     @property
@@ -70,7 +75,7 @@ class BayesSolver:
 
     def step(self, tolerance: float) -> Step:
         # With fewer entries than factors, a solve magnifies rounding by the signal over the noise.
-        short = max(float(np.mean(side.counts <= self.rank)) for side in (self.rows, self.cols))
+        short = max(self.rows.short_share, self.cols.short_share)
         self.problem.ensure_precision(tolerance, self._noise, 1 + short / self._noise**2)
         if self._is_crowded() and self._sweeps_at_rank >= _SWEEPS_BEFORE_GROWTH:
             self._grow(self.rank + 2)
@@ -84,7 +89,9 @@ class BayesSolver:
         collapsing = self._prune() or self._noise < _COLLAPSING * noise_before
         spreads = np.sqrt(self.rows.prior_variance * self.cols.prior_variance)[1:]
         settled = not collapsing and not self._is_crowded()
-        step = Step(change, self._noise, self.singular_values(), self._noise / spreads)
+        # Once the noise is level, what still drifts is rows that their entries do not determine.
+        misfit = 1.0 if abs(self._noise / noise_before - 1) < _LEVEL else self._noise
+        step = Step(change, misfit, self.singular_values(), self._noise / spreads)
         # What collapsed under the early noise, or hid behind it, may show now that it has fallen.
         if settled and change < tolerance and self._noise < _MUCH_QUIETER * self._noise_at_growth:
             self._grow(_SECOND_LOOK)
