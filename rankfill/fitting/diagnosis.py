@@ -12,6 +12,9 @@ from rankfill.schemas.results import Holdout
 from rankfill.solvers.loop import Outcome
 from rankfill.solvers.problem import MOST_CLIPPED_CELLS
 
+# An estimate this much larger than the entries has run wild, unless they are too few to tell.
+_INFLATED, _ENTRIES_TO_TELL = 1.5, 1000
+
 
 def about_data(training: Training) -> Iterator[str]:
     entries = training.entries
@@ -45,6 +48,11 @@ def about_fit(attempt: Attempt, outcome: Outcome, holdout: Holdout | None) -> It
     if choice.method == "adaptive-impute":
         if rank < (params.fixed_rank or 0):
             yield f"The data holds only rank {rank}, below the {choice.rank} that was asked for."
+        if (size := _relative_size(attempt)) > _INFLATED:
+            yield (
+                f"The filled-in values are {size:,.1f} times as large as the observed ones, which "
+                "points to overfitting. Try method 'auto', or a lower rank."
+            )
     elif (
         params.rank == "auto"
         and not params.thresholds
@@ -66,6 +74,14 @@ def about_fit(attempt: Attempt, outcome: Outcome, holdout: Holdout | None) -> It
             f"The model is worse than the baseline of row and col offsets on the holdout (RMSE "
             f"{holdout.rmse:.4g} against {holdout.baseline_rmse:.4g}). {remedy}"
         )
+
+
+def _relative_size(attempt: Attempt) -> float:
+    """The root mean square of all cells before clipping, over that of the entries."""
+    problem = attempt.problem
+    if problem.count < _ENTRIES_TO_TELL:
+        return 1.0
+    return float(np.linalg.norm(attempt.singular_values()) / np.sqrt(np.prod(problem.shape)))
 
 
 @kernel

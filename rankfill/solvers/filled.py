@@ -7,7 +7,7 @@ import numpy as np
 from rankfill.arrays import Floats
 from rankfill.entries import Entries
 from rankfill.solvers.kernels.clipping import stray_product
-from rankfill.solvers.kernels.products import multiply, residuals, row_squares
+from rankfill.solvers.kernels.products import multiply, residual_squares, residuals, row_squares
 from rankfill.solvers.kernels.strays import Limits
 from rankfill.solvers.linalg import leading_eigenpairs
 from rankfill.solvers.low_rank import LowRank
@@ -27,7 +27,9 @@ class Residual:
     @cached_property
     def loss(self) -> float:
         """||R||^2."""
-        return float(row_squares(self.observed).sum()) + self._stray_loss
+        if "observed" in vars(self):
+            return float(row_squares(self.observed).sum()) + self._stray_loss
+        return residual_squares(self._side.entries, self._z.left, self._z.v) + self._stray_loss
 
     def __matmul__(self, block: Floats) -> Floats:
         product = multiply(self.observed, block)

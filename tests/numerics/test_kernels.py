@@ -6,7 +6,7 @@ import pytest
 from rankfill.entries import Entries
 from rankfill.solvers.kernels.clipping import clipped_ridge_rows, stray_product
 from rankfill.solvers.kernels.posterior import Beliefs, posterior_rows
-from rankfill.solvers.kernels.products import multiply, residuals
+from rankfill.solvers.kernels.products import multiply, residual_squares, residuals
 from rankfill.solvers.kernels.ridge import ridge_rows
 from rankfill.solvers.kernels.strays import Limits
 from tests.numerics.matrices import as_dataset, distance
@@ -46,6 +46,8 @@ def test_products(case):
     assert distance(multiply(case.entries, case.right), case.filled @ case.right) < case.close
     expected = (case.filled - case.left @ case.right.T)[case.seen]
     assert distance(residuals(case.entries, case.left, case.right).values, expected) < case.close
+    squares = residual_squares(case.entries, case.left, case.right)
+    assert squares == pytest.approx(expected @ expected, rel=case.close)
 
 
 def test_ridge_rows(case):

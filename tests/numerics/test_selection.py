@@ -116,6 +116,14 @@ def test_a_model_worse_than_the_baseline_says_what_to_try():
     assert any("worse than the baseline" in text and "Try" in text for text in result.warnings)
 
 
+@pytest.mark.parametrize(("share", "warned"), [(0.015, True), (0.1, False)])
+def test_an_unscored_fit_that_runs_wild_says_so(share, warned):
+    matrix, truth = low_rank(400, 300, share=share, sigma=1)
+    model = fitted(matrix, method="adaptive-impute", rank=3)
+    assert (np.mean((dense(model) - truth) ** 2) > truth.var()) == warned
+    assert any("overfitting" in warning for warning in model.result.warnings) == warned
+
+
 def test_unlike_units_are_noticed_unless_a_paper_method_is_named():
     matrix = low_rank(100, 20)[0]
     assert fitted(matrix).result.scale == "none"

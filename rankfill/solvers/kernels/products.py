@@ -32,11 +32,20 @@ def multiply(entries: Entries, block: Floats) -> Floats:
 
 def residuals(entries: Entries, left: Floats, right: Floats) -> Entries:
     """The entries less those of `left @ right.T`."""
-    left, right = (padded(block, entries.values.dtype) for block in (left, right))
     out = np.empty_like(entries.values)
-    cost = 32 + 4 * left.shape[1]
-    over_rows(_residuals, entries.starts, *entries.arrays(), left, right, out, entry_cost=cost)
+    _subtract(entries, left, right, out)
     return entries.with_values(out)
+
+
+def residual_squares(entries: Entries, left: Floats, right: Floats) -> float:
+    """The sum of squares of `residuals`, without the memory for them."""
+    return _subtract(entries, left, right, np.empty(0, entries.values.dtype))
+
+
+def _subtract(entries: Entries, left: Floats, right: Floats, out: Floats) -> float:
+    left, right = (padded(block, entries.values.dtype) for block in (left, right))
+    arrays = (*entries.arrays(), left, right, out)
+    return sum(over_rows(_residuals, entries.starts, *arrays, entry_cost=32 + 4 * left.shape[1]))
 
 
 def row_squares(entries: Entries) -> Floats:
@@ -74,10 +83,16 @@ def _residuals(
     left: Floats,
     right: Floats,
     out: Floats,
-) -> None:
+) -> float:
+    """Return their sum of squares, and write them to `out` unless it is empty."""
+    squares = 0.0
     for row in range(first, stop):
         for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
-            out[entry] = values[entry] - dot(left, row, right, cols[entry])
+            residual = values[entry] - dot(left, row, right, cols[entry])
+            squares += np.float64(residual) ** 2
+            if len(out):
+                out[entry] = residual
+    return squares
 
 
 @hot_kernel
