@@ -50,7 +50,8 @@ def test_a_bad_setting_is_refused_without_its_value(options):
 
 
 def test_every_setting_is_in_the_manual():
-    manual = (Path(__file__).parents[2] / "docs" / "operations.md").read_text()
+    docs = Path(__file__).parents[2] / "docs"
+    manual = (docs / "operations.md").read_text() + (docs / "files.md").read_text()
     assert [name for name in Settings.model_fields if f"`{name.upper()}`" not in manual] == []
 
 
