@@ -48,7 +48,8 @@ def about_fit(attempt: Attempt, outcome: Outcome, holdout: Holdout | None) -> It
     if choice.method == "adaptive-impute":
         if rank < (params.fixed_rank or 0):
             yield f"The data holds only rank {rank}, below the {choice.rank} that was asked for."
-        if (size := _relative_size(attempt)) > _INFLATED:
+        size = _relative_size(attempt)
+        if size > _INFLATED and attempt.problem.count >= _ENTRIES_TO_TELL:
             yield (
                 f"The filled-in values are {size:,.1f} times as large as the observed ones, which "
                 "points to overfitting. Try method 'auto', or a lower rank."
@@ -78,10 +79,8 @@ def about_fit(attempt: Attempt, outcome: Outcome, holdout: Holdout | None) -> It
 
 def _relative_size(attempt: Attempt) -> float:
     """The root mean square of all cells before clipping, over that of the entries."""
-    problem = attempt.problem
-    if problem.count < _ENTRIES_TO_TELL:
-        return 1.0
-    return float(np.linalg.norm(attempt.singular_values()) / np.sqrt(np.prod(problem.shape)))
+    cells = np.prod(attempt.problem.shape)
+    return float(np.linalg.norm(attempt.singular_values()) / np.sqrt(cells))
 
 
 @kernel

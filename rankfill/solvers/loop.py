@@ -23,6 +23,8 @@ class Step(NamedTuple):
     objective: float | None = None
     settled: bool = True
     """False while the method has more to try, however small the change."""
+    misfit_is_level: bool = False
+    """True once further steps have no misfit left to gain."""
 
 
 @dataclass(frozen=True)
@@ -36,10 +38,10 @@ class Stopping:
     max_iterations: int
     misfit_share: float | None = None
 
-    def level(self, misfit: float) -> float:
-        if self.misfit_share is None:
+    def level(self, step: Step) -> float:
+        if self.misfit_share is None or step.misfit_is_level:
             return self.tolerance
-        return min(self.tolerance, max(self.misfit_share * misfit, _LEAST_TOLERANCE))
+        return min(self.tolerance, max(self.misfit_share * step.misfit, _LEAST_TOLERANCE))
 
 
 class Solver(Protocol):
@@ -58,7 +60,7 @@ def iterate(solver: Solver, stopping: Stopping, watch: Callable[[int, Step], boo
     step, level = None, stopping.tolerance
     for iteration in range(1, stopping.max_iterations + 1):
         step = solver.step(level)
-        level = stopping.level(step.misfit)
+        level = stopping.level(step)
         converged = step.settled and step.change < level
         if not watch(iteration, step) or converged:
             return Outcome(iteration, converged, step)

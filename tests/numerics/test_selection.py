@@ -45,6 +45,21 @@ def test_auto_finds_structure_in_very_thin_data(seed):
     assert np.mean((dense(model) - truth) ** 2) < 0.3 * truth.var()
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_adaptive_bayes_keeps_its_components_at_eight_entries_a_row(seed):
+    matrix, truth = low_rank(2000, 2000, rank=2, share=0.004, sigma=0.1, seed=seed)
+    model = fitted(matrix, method="adaptive-bayes")
+    assert np.mean((dense(model) - truth) ** 2) < 0.2 * truth.var()
+
+
+def test_adaptive_bayes_stops_once_only_short_rows_drift():
+    random = np.random.default_rng(0)
+    shares = np.outer(random.lognormal(0, 1, 2000), random.lognormal(0, 1, 1000))
+    matrix = low_rank(2000, 1000, rank=10, share=0.04 * shares / shares.mean(), sigma=0.1)[0]
+    result = fitted(matrix, method="adaptive-bayes", max_iterations=50).result
+    assert (result.converged, result.rank) == (True, 10)
+
+
 def test_a_few_long_cols_do_not_decide_the_scaling():
     assert fitted(low_rank(2000, 2000, rank=1, share=0.002, sigma=0.1)[0]).result.scale == "none"
 

@@ -89,14 +89,14 @@ class BayesSolver:
         collapsing = self._prune() or self._noise < _COLLAPSING * noise_before
         spreads = np.sqrt(self.rows.prior_variance * self.cols.prior_variance)[1:]
         settled = not collapsing and not self._is_crowded()
+        step = Step(change, self._noise, self.singular_values(), self._noise / spreads)
         # Once the noise is level, what still drifts is rows that their entries do not determine.
-        misfit = 1.0 if abs(self._noise / noise_before - 1) < _LEVEL else self._noise
-        step = Step(change, misfit, self.singular_values(), self._noise / spreads)
+        is_level = abs(self._noise / noise_before - 1) < _LEVEL
         # What collapsed under the early noise, or hid behind it, may show now that it has fallen.
         if settled and change < tolerance and self._noise < _MUCH_QUIETER * self._noise_at_growth:
             self._grow(_SECOND_LOOK)
             settled = not self._may_grow
-        return step._replace(settled=settled)
+        return step._replace(settled=settled, misfit_is_level=is_level)
 
     def estimate(self) -> Estimate:
         rows, cols = self.rows.means, self.cols.means
