@@ -10,9 +10,9 @@ from fastapi import FastAPI
 from app.factory import create_app
 from app.protocol import Protocol
 from rankfill.errors import RankfillError
-from rankfill.logs import configure_logging
-from rankfill.settings import Settings
-from rankfill.store import Store
+from rankfill.service.logs import configure_logging
+from rankfill.service.settings import Settings
+from rankfill.service.store import Store
 
 GRACE_SECONDS = 3
 # Longer than clients and load balancers keep an idle connection, so they are the ones to close it.

@@ -13,7 +13,7 @@ from fastapi import Response
 from rankfill.arrays import Floats
 from rankfill.dataset import Id
 from rankfill.model import Filters, Model
-from rankfill.store import Served
+from rankfill.service.catalog.models import Served
 
 MODEL_HEADER = "X-Model-ID"
 

@@ -7,8 +7,9 @@ from anyio import CapacityLimiter, to_thread
 from fastapi import Depends, Request
 
 from app.streams import Streams
-from rankfill.settings import Settings
-from rankfill.store import Served, Store
+from rankfill.service.catalog.models import Served
+from rankfill.service.settings import Settings
+from rankfill.service.store import Store
 
 T = TypeVar("T")
 

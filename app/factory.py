@@ -17,8 +17,8 @@ from app.middleware.shortcut import Shortcut
 from app.problems import handle_errors
 from app.routes import aliases, datasets, jobs, models, operations
 from rankfill import tables
-from rankfill.settings import Settings
-from rankfill.store import Store
+from rankfill.service.settings import Settings
+from rankfill.service.store import Store
 
 
 def create_app(settings: Settings) -> FastAPI:

@@ -12,8 +12,8 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from rankfill import errors
-from rankfill.logs import request_id
 from rankfill.schemas.operations import Problem
+from rankfill.service.logs import request_id
 
 MEDIA_TYPE = "application/problem+json"
 RETRY_SECONDS = 2

@@ -8,11 +8,11 @@ from sklearn.impute import IterativeImputer
 
 import rankfill
 from benchmarks import data
-from rankfill.compiled.threads import serial_blas
 from rankfill.dataset import Dataset, Ids
+from rankfill.metrics.errors import root_mean_square
+from rankfill.numerics.simulation import simulate
+from rankfill.numerics.threads import serial_blas
 from rankfill.schemas.results import FitResult
-from rankfill.scoring import root_mean_square
-from rankfill.solvers.simulation import simulate
 
 
 class RatingFigures(NamedTuple):

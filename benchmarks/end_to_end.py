@@ -15,7 +15,7 @@ import numpy as np
 import polars as pl
 import psutil
 
-from rankfill.solvers.simulation import simulate
+from rankfill.numerics.simulation import simulate
 from tests.support.service import Service
 
 # The total error is over all cells. So many, drawn at random, give it to about 0.3%.

@@ -14,12 +14,12 @@ import numpy as np
 
 import rankfill
 from benchmarks import data
-from rankfill.compiled.threads import serial_blas
 from rankfill.dataset import Dataset, Ids
 from rankfill.fitting import warm_up
-from rankfill.solvers.kernels.least_squares import add_gram, workspace
-from rankfill.solvers.kernels.ridge import ridge_rows
-from rankfill.solvers.simulation import simulate
+from rankfill.numerics.kernels.least_squares import add_gram, workspace
+from rankfill.numerics.kernels.ridge import ridge_rows
+from rankfill.numerics.simulation import simulate
+from rankfill.numerics.threads import serial_blas
 
 
 def in_turns(*functions, repeats=5):

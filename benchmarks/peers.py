@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 
 from benchmarks import data
 from benchmarks.measure import measure, save_task
-from rankfill.solvers.simulation import simulate
+from rankfill.numerics.simulation import simulate
 
 ROOT = Path(__file__).parents[1]
 OURS = ("auto", "adaptive")

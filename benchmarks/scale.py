@@ -12,9 +12,9 @@ from benchmarks.measure import peak_bytes
 from rankfill.dataset import Dataset, Ids
 from rankfill.entries import Entries
 from rankfill.fitting import estimate_memory, fit, warm_up
+from rankfill.numerics.kernels.products import residuals
+from rankfill.numerics.simulation import Simulation, simulate
 from rankfill.schemas.params import FitParams
-from rankfill.solvers.kernels.products import residuals
-from rankfill.solvers.simulation import Simulation, simulate
 
 FITS = {
     "adaptive-impute": FitParams(method="adaptive-impute", rank=10),

@@ -7,9 +7,9 @@ from typing import Literal, Self
 import numpy as np
 from scipy.sparse import csr_array
 
-from rankfill import indexing
 from rankfill.arrays import Floats, Ints, Mask, frozen
 from rankfill.errors import InvalidInput
+from rankfill.numerics import indexing
 
 # Beyond this, sums of squares and their products overflow.
 LARGEST_VALUE = 1e60

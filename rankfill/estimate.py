@@ -7,10 +7,10 @@ from typing import Any, Self
 import numpy as np
 
 from rankfill.arrays import Floats, Ints, frozen
-from rankfill.compiled import hot_kernel, inner
-from rankfill.compiled.simd import dot, padded
-from rankfill.compiled.threads import over_rows
 from rankfill.entries import Entries
+from rankfill.numerics.compiling import hot_kernel, inner
+from rankfill.numerics.simd import dot, padded
+from rankfill.numerics.threads import over_rows
 
 Bounds = tuple[float, float]
 

@@ -18,8 +18,8 @@ from rankfill.lookups.neighbours import Neighbours
 from rankfill.lookups.parts import Parts
 from rankfill.lookups.ranking import Filters, Ranked, Recommender
 from rankfill.lookups.uncertainty import deviation, deviations
+from rankfill.metrics.errors import score
 from rankfill.schemas.results import Basis, Evaluation, FitResult
-from rankfill.scoring import score
 
 __all__ = ["Filters", "FoldIn", "Model", "Prediction", "Predictions", "Ranked"]
 

@@ -11,9 +11,9 @@ from redis import RedisError
 
 from rankfill.errors import RankfillError
 from rankfill.fitting import warm_up
-from rankfill.logs import configure_logging
-from rankfill.settings import Settings
-from rankfill.store import Store
+from rankfill.service.logs import configure_logging
+from rankfill.service.settings import Settings
+from rankfill.service.store import Store
 from worker.rq_worker import Worker
 
 log = logging.getLogger("worker")

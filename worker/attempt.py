@@ -13,12 +13,12 @@ from rankfill.fitting import fit
 from rankfill.model import Model
 from rankfill.schemas.records import JobError
 from rankfill.schemas.results import FitResult, Iteration
-from rankfill.settings import Settings
-from rankfill.store import Store
-from rankfill.store.disk import disk_errors
-from rankfill.store.formats import write_arrays
-from rankfill.store.job_record import JobRecord
-from rankfill.store.memory import check_memory, memory_budget
+from rankfill.service.jobs.memory import check_memory, memory_budget
+from rankfill.service.jobs.record import JobRecord
+from rankfill.service.settings import Settings
+from rankfill.service.storage.disk import disk_errors
+from rankfill.service.storage.formats import write_arrays
+from rankfill.service.store import Store
 from worker.horse import Died, Horse, as_job_error
 
 log = logging.getLogger(__name__)

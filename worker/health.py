@@ -6,8 +6,8 @@ import sys
 from rq import Worker
 from rq.serializers import JSONSerializer
 
-from rankfill.settings import Settings
-from rankfill.store.queue import connect
+from rankfill.service.jobs.queue import connect
+from rankfill.service.settings import Settings
 
 if __name__ == "__main__":
     workers = Worker.all(connect(Settings.of()), serializer=JSONSerializer)

@@ -19,7 +19,7 @@ from pydantic import BaseModel
 from rankfill.errors import RankfillError
 from rankfill.schemas.records import JobError
 from rankfill.schemas.results import FitResult, Iteration
-from rankfill.supervisor.tether import describe_exit, die_with
+from rankfill.service.processes import describe_exit, die_with
 
 log = logging.getLogger(__name__)
 

@@ -13,12 +13,12 @@ from rq import SimpleWorker, worker_registration
 from rq.exceptions import StopRequested
 from rq.serializers import JSONSerializer
 
-from rankfill import logs
 from rankfill.errors import RankfillError
-from rankfill.settings import Settings
-from rankfill.store import Store
-from rankfill.store.memory import memory_budget
-from rankfill.store.queue import LiveWorker, connect
+from rankfill.service import logs
+from rankfill.service.jobs.memory import memory_budget
+from rankfill.service.jobs.queue import LiveWorker, connect
+from rankfill.service.settings import Settings
+from rankfill.service.store import Store
 from worker.attempt import Attempt
 from worker.task import job_runner
 

@@ -9,7 +9,7 @@ from pydantic import SecretStr
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from app.problems import Forbidden, Unauthorized, respond
-from rankfill.settings import Settings
+from rankfill.service.settings import Settings
 
 Headers = dict[bytes, bytes]
 

@@ -10,7 +10,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from app.metrics import RequestMetrics
 from app.problems import respond
 from rankfill.errors import RankfillError
-from rankfill.logs import request_id
+from rankfill.service.logs import request_id
 
 logger = logging.getLogger("rankfill.api")
 

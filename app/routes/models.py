@@ -19,7 +19,7 @@ from rankfill.model import Filters
 from rankfill.schemas import lookups
 from rankfill.schemas.reading import ExportFormat, ExportWhat
 from rankfill.schemas.results import Evaluation
-from rankfill.store import Served
+from rankfill.service.catalog.models import Served
 from rankfill.tables import MEDIA_TYPES, export
 
 ROWS_AT_A_TIME = 100

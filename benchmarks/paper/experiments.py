@@ -7,7 +7,7 @@ import numpy as np
 import rankfill
 from benchmarks import data
 from rankfill.dataset import Dataset, Ids
-from rankfill.solvers.simulation import simulate
+from rankfill.numerics.simulation import simulate
 
 ERRORS = ("test", "training", "total")
 REFERENCE = "softImpute-Rank"

@@ -23,7 +23,7 @@ def complete(
     """
     # Imported here, so that --help and the other commands start quickly.
     from rankfill.cli.progress import ProgressBar
-    from rankfill.settings import Settings
+    from rankfill.service.settings import Settings
 
     params = FitParams.of(**values_for(FitParams, flags))
     read_options = ReadOptions(**values_for(ReadOptions, flags))

@@ -11,7 +11,7 @@ from rankfill.cli.terminal import printable, say
 from rankfill.errors import RankfillError, Unavailable
 
 if TYPE_CHECKING:
-    from rankfill.settings import Settings
+    from rankfill.service.settings import Settings
 
 DataDir = Annotated[
     Path | None,
@@ -43,9 +43,9 @@ def serve(
     """
     require_posix()
     # Imported here, so that the other commands start quickly.
-    from rankfill.logs import configure_logging
-    from rankfill.settings import Settings
-    from rankfill.supervisor.service import run_service
+    from rankfill.service.logs import configure_logging
+    from rankfill.service.settings import Settings
+    from rankfill.service.supervisor.service import run_service
 
     settings = Settings.of(
         host=host, port=port, data_dir=data_dir, workers=workers, redis_url=redis_url

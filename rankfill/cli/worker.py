@@ -20,8 +20,8 @@ def worker(
     """
     require_posix()
     # Imported here, so that the other commands start quickly.
-    from rankfill.settings import Settings
-    from rankfill.supervisor.service import WORKER_ENVIRONMENT, python_module
+    from rankfill.service.settings import Settings
+    from rankfill.service.supervisor.service import WORKER_ENVIRONMENT, python_module
 
     settings = Settings.of(data_dir=data_dir, redis_url=redis_url)
     command = python_module("worker")

@@ -7,9 +7,9 @@ from rankfill.arrays import Floats
 from rankfill.estimate import Estimate
 from rankfill.fitting.training import Training
 from rankfill.lookups.parts import Parts
+from rankfill.numerics.loop import Solver, Step, Stopping
+from rankfill.numerics.problem import Problem
 from rankfill.schemas.params import NamedMethod
-from rankfill.solvers.loop import Solver, Step, Stopping
-from rankfill.solvers.problem import Problem
 
 # Unless the user sets a tolerance, a step must also be this small beside the residual.
 _MISFIT_SHARE = 1e-3

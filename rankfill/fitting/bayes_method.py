@@ -12,10 +12,10 @@ from rankfill.lookups.fallback import Fallback
 from rankfill.lookups.fold_in import RowPrior
 from rankfill.lookups.parts import Parts
 from rankfill.lookups.uncertainty import Uncertainty, deviations, tail_factor
-from rankfill.solvers.bayes.population import Population
-from rankfill.solvers.bayes.solver import BayesSolver
-from rankfill.solvers.kernels.posterior import Beliefs
-from rankfill.solvers.problem import Problem
+from rankfill.methods.bayes.population import Population
+from rankfill.methods.bayes.solver import BayesSolver
+from rankfill.numerics.kernels.posterior import Beliefs
+from rankfill.numerics.problem import Problem
 
 
 class BayesAttempt(Attempt):

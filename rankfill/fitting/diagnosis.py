@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from rankfill.arrays import Ints
-from rankfill.compiled import inner, kernel
 from rankfill.fitting.attempt import Attempt
 from rankfill.fitting.training import Training
+from rankfill.numerics.compiling import inner, kernel
+from rankfill.numerics.loop import Outcome
+from rankfill.numerics.problem import MOST_CLIPPED_CELLS
 from rankfill.schemas.results import Holdout
-from rankfill.solvers.loop import Outcome
-from rankfill.solvers.problem import MOST_CLIPPED_CELLS
 
 # An estimate this much larger than the entries has run wild, unless they are too few to tell.
 _INFLATED, _ENTRIES_TO_TELL = 1.5, 1000

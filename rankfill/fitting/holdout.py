@@ -6,9 +6,9 @@ from rankfill.arrays import Floats, Mask
 from rankfill.entries import Entries
 from rankfill.estimate import Estimate
 from rankfill.fitting.training import Training
+from rankfill.metrics.errors import root_mean_square, score
 from rankfill.schemas.params import FitParams
 from rankfill.schemas.results import Scores
-from rankfill.scoring import root_mean_square, score
 
 DEFAULT_SHARE = 0.1
 # With fewer entries than this on either side of the split, a score says nothing.

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from rankfill.compiled.threads import serial_blas
 from rankfill.dataset import Dataset
 from rankfill.entries import Entries, check_values
 from rankfill.errors import InvalidInput
@@ -16,9 +15,10 @@ from rankfill.fitting.selection import Selection, Trial
 from rankfill.fitting.training import Training
 from rankfill.fitting.warm_start import WarmStart
 from rankfill.model import Model
+from rankfill.numerics.loop import Step, iterate
+from rankfill.numerics.threads import serial_blas
 from rankfill.schemas.params import FitParams
 from rankfill.schemas.results import FitResult, Holdout
-from rankfill.solvers.loop import Step, iterate
 
 _SEARCHES = {"auto": best_method, "adaptive-impute": best_rank, "soft-impute": best_threshold}
 

@@ -1,7 +1,7 @@
 """How much room a fit needs, and how far its rank may grow unasked."""
 
+from rankfill.methods.bayes.solver import FIRST_RANK
 from rankfill.schemas.params import FitParams
-from rankfill.solvers.bayes.solver import FIRST_RANK
 
 _HIGHEST_DEFAULT_RANK = 254
 # Without a rank from the user, the factors of both sides hold at most this many numbers.

@@ -9,13 +9,13 @@ from rankfill.fitting.training import Training
 from rankfill.lookups.fallback import Fallback
 from rankfill.lookups.fold_in import RowPrior
 from rankfill.lookups.parts import Parts
+from rankfill.methods.thresholded.initial import initial_estimate, resized
+from rankfill.methods.thresholded.solvers import AlsSolver, SvdSolver, SweepSolver, ThresholdSolver
+from rankfill.methods.thresholded.thresholds import Adaptive, Fixed, Rule
+from rankfill.numerics.loop import Step
+from rankfill.numerics.low_rank import LowRank
+from rankfill.numerics.problem import Problem
 from rankfill.schemas.params import Solver
-from rankfill.solvers.initial import initial_estimate, resized
-from rankfill.solvers.loop import Step
-from rankfill.solvers.low_rank import LowRank
-from rankfill.solvers.problem import Problem
-from rankfill.solvers.thresholded import AlsSolver, SvdSolver, SweepSolver, ThresholdSolver
-from rankfill.solvers.thresholds import Adaptive, Fixed, Rule
 
 _SOLVERS: dict[Solver, type[ThresholdSolver]] = {
     "sweep": SweepSolver,

@@ -8,8 +8,8 @@ from rankfill.fitting.scree import scree_rank, zero_threshold
 from rankfill.fitting.selection import Trial
 from rankfill.fitting.training import Training
 from rankfill.fitting.warm_start import WarmStart
+from rankfill.numerics.problem import Problem
 from rankfill.schemas.params import FitParams, NamedMethod
-from rankfill.solvers.problem import Problem
 
 # With no holdout to choose by, softImpute's level is this share of the one that gives zero.
 _UNSCORED_THRESHOLD = 0.05

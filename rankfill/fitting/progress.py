@@ -6,8 +6,8 @@ from time import perf_counter
 from typing import Literal
 
 from rankfill.fitting.attempt import Attempt
+from rankfill.numerics.loop import Step
 from rankfill.schemas.results import Iteration
-from rankfill.solvers.loop import Step
 
 Listener = Callable[[Iteration], None]
 

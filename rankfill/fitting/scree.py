@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from rankfill.compiled.threads import serial_blas
 from rankfill.entries import Entries, check_values
 from rankfill.estimate import Estimate
+from rankfill.methods.thresholded.filled import Filled
+from rankfill.numerics.linalg import block_width
+from rankfill.numerics.low_rank import LowRank
+from rankfill.numerics.problem import Problem
+from rankfill.numerics.spectrum import SCREE_LENGTH, gap_rank, leading_triples
+from rankfill.numerics.threads import serial_blas
 from rankfill.schemas.results import Spectrum
-from rankfill.solvers.filled import Filled
-from rankfill.solvers.linalg import block_width
-from rankfill.solvers.low_rank import LowRank
-from rankfill.solvers.problem import Problem
-from rankfill.solvers.spectrum import SCREE_LENGTH, gap_rank, leading_triples
 
 
 def spectrum(entries: Entries, k: int = SCREE_LENGTH) -> Spectrum:

@@ -10,10 +10,10 @@ from rankfill.fitting.paper_methods import PaperAttempt
 from rankfill.fitting.scree import zero_threshold
 from rankfill.fitting.selection import Selection, Trial
 from rankfill.fitting.training import Training
+from rankfill.numerics.loop import Stopping, iterate
+from rankfill.numerics.low_rank import LowRank
+from rankfill.numerics.problem import Problem
 from rankfill.schemas.params import FitParams
-from rankfill.solvers.loop import Stopping, iterate
-from rankfill.solvers.low_rank import LowRank
-from rankfill.solvers.problem import Problem
 
 # Along a path each fit starts near its end, and only has to be told from its neighbours.
 _ON_A_PATH = Stopping(1e-4, 25, misfit_share=1e-2)

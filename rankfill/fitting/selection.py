@@ -8,10 +8,10 @@ from rankfill.estimate import Estimate
 from rankfill.fitting.attempt import Attempt, Choice
 from rankfill.fitting.holdout import Split
 from rankfill.fitting.progress import Progress
+from rankfill.numerics.loop import Step, Stopping, iterate
+from rankfill.numerics.low_rank import LowRank
+from rankfill.numerics.problem import Problem
 from rankfill.schemas.results import Candidate, Holdout, Scores
-from rankfill.solvers.loop import Step, Stopping, iterate
-from rankfill.solvers.low_rank import LowRank
-from rankfill.solvers.problem import Problem
 
 # Errors this close, as a share, are a tie; so are errors this small beside the values.
 _TIE = 0.0025

@@ -9,9 +9,9 @@ from rankfill.entries import Entries
 from rankfill.estimate import Estimate
 from rankfill.fitting.units import ColMoments, rating_scale
 from rankfill.lookups.fallback import covering
+from rankfill.numerics.baseline import fit_offsets
+from rankfill.numerics.problem import Problem
 from rankfill.schemas.params import FitParams, NamedMethod
-from rankfill.solvers.baseline import fit_offsets
-from rankfill.solvers.problem import Problem
 
 
 class Training:

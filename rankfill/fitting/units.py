@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from rankfill.arrays import Floats, Ints
-from rankfill.compiled import kernel
 from rankfill.entries import Entries
 from rankfill.estimate import Bounds, Estimate
-from rankfill.solvers.kernels.products import row_squares
+from rankfill.numerics.compiling import kernel
+from rankfill.numerics.kernels.products import row_squares
 
 _SAMPLE = 20_000
 _MOST_RATING_STEPS = 100

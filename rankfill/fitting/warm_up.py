@@ -6,9 +6,9 @@ import numpy as np
 
 from rankfill.dataset import Dataset, Ids
 from rankfill.fitting.job import fit
+from rankfill.numerics.problem import FLOAT32_ENTRIES
+from rankfill.numerics.simulation import simulate
 from rankfill.schemas.params import FitParams
-from rankfill.solvers.problem import FLOAT32_ENTRIES
-from rankfill.solvers.simulation import simulate
 
 _FITS: list[dict[str, Any]] = [
     {"method": "auto", "rank": 2},

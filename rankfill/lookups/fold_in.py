@@ -8,7 +8,7 @@ import numpy as np
 from rankfill.arrays import Floats, Ints
 from rankfill.estimate import Estimate
 from rankfill.lookups.uncertainty import Uncertainty
-from rankfill.solvers.bayes.pattern import damping
+from rankfill.methods.bayes.pattern import damping
 
 
 class NewRow(NamedTuple):

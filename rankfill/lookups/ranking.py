@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rankfill.arrays import Floats, Ints, frozen
-from rankfill.compiled import kernel
 from rankfill.dataset import Id, Ids
 from rankfill.estimate import Estimate
+from rankfill.numerics.compiling import kernel
 
 # By default a col needs this many entries to be recommended; then fewer, if the list falls short.
 _SUPPORT_LEVELS = (5, 2, 0)

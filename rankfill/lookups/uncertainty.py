@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from rankfill.arrays import Floats, Ints, frozen
-from rankfill.compiled import hot_kernel, kernel
 from rankfill.entries import Entries
 from rankfill.estimate import Estimate
-from rankfill.scoring import root_mean_square
+from rankfill.metrics.errors import root_mean_square
+from rankfill.numerics.compiling import hot_kernel, kernel
 
 _NINETY_PERCENT = 1.645
 _SAMPLE = 50_000

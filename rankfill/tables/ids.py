@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rankfill.arrays import Ints, Mask
-from rankfill.compiled import inner, kernel
-from rankfill.compiled.simd import prefetch
 from rankfill.dataset import Ids
+from rankfill.numerics.compiling import inner, kernel
+from rankfill.numerics.simd import prefetch
 from rankfill.tables.ledger import Ledger, quoted
 from rankfill.tables.texts import Bytes, Texts
 

@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 
 from rankfill.arrays import Floats, Ints, Mask
-from rankfill.compiled import kernel
 from rankfill.entries import LARGEST_VALUE
+from rankfill.numerics.compiling import kernel
 from rankfill.tables.cells import MISSING
 from rankfill.tables.ledger import Ledger, quoted
 from rankfill.tables.table import Batch, as_text

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rankfill.arrays import Ints
-from rankfill.compiled import kernel
+from rankfill.numerics.compiling import kernel
 from rankfill.tables.decoding import Block, count_byte
 from rankfill.tables.table import Batch
 from rankfill.tables.texts import Bytes, Texts, span_type

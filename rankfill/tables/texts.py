@@ -8,7 +8,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from rankfill.arrays import Ints, Mask, frozen
-from rankfill.compiled import kernel
+from rankfill.numerics.compiling import kernel
 
 Bytes = NDArray[np.uint8]
 

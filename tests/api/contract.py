@@ -8,7 +8,7 @@ import math
 from pathlib import Path
 
 from app.factory import create_app
-from rankfill.settings import Settings
+from rankfill.service.settings import Settings
 
 RECORD = Path(__file__).resolve().parents[2] / "docs" / "openapi.json"
 

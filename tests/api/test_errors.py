@@ -7,7 +7,7 @@ import pytest
 
 from app.factory import create_app
 from rankfill.schemas import lookups
-from rankfill.settings import Settings
+from rankfill.service.settings import Settings
 from tests.api.helpers import ok, refusal
 
 # Each body has a hole, where a number or an id belongs.

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from rankfill.solvers.simulation import simulate
+from rankfill.numerics.simulation import simulate
 from tests.numerics import oracle
 from tests.numerics.matrices import TIGHT, dense, distance, fitted, history, low_rank, numbered
 
@@ -70,7 +70,7 @@ def test_the_papers_simulation(seed):
 
 def test_past_the_cell_limit_only_predictions_are_clipped(monkeypatch):
     matrix, _ = low_rank()
-    monkeypatch.setattr("rankfill.solvers.problem.MOST_CLIPPED_CELLS", matrix.size - 1)
+    monkeypatch.setattr("rankfill.numerics.problem.MOST_CLIPPED_CELLS", matrix.size - 1)
     model = fitted(matrix, **PAPER | {"bounds": (-2, 2)})
     assert np.allclose(dense(model), np.clip(dense(fitted(matrix, **PAPER)), -2, 2))
     assert any("predictions only" in warning for warning in model.result.warnings)

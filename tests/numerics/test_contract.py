@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import rankfill
 from rankfill import Filters, Model
 from rankfill.errors import InvalidInput
-from rankfill.solvers.simulation import simulate
+from rankfill.numerics.simulation import simulate
 from tests.numerics.matrices import dense, distance, fitted, history, low_rank, numbered, ratings
 
 METHODS = {

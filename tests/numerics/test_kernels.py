@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from rankfill.entries import Entries
-from rankfill.solvers.kernels.clipping import clipped_ridge_rows, stray_product
-from rankfill.solvers.kernels.posterior import Beliefs, posterior_rows
-from rankfill.solvers.kernels.products import multiply, residual_squares, residuals
-from rankfill.solvers.kernels.ridge import ridge_rows
-from rankfill.solvers.kernels.strays import Limits
+from rankfill.numerics.kernels.clipping import clipped_ridge_rows, stray_product
+from rankfill.numerics.kernels.out_of_bounds import Limits
+from rankfill.numerics.kernels.posterior import Beliefs, posterior_rows
+from rankfill.numerics.kernels.products import multiply, residual_squares, residuals
+from rankfill.numerics.kernels.ridge import ridge_rows
 from tests.numerics.matrices import as_dataset, distance
 
 ROWS, COLS = 19, 230

@@ -6,7 +6,7 @@ import pytest
 from rankfill import FitParams, spectrum
 from rankfill.fitting.holdout import Split
 from rankfill.fitting.units import rating_scale
-from rankfill.solvers.simulation import simulate
+from rankfill.numerics.simulation import simulate
 from tests.numerics.matrices import as_dataset, dense, fitted, history, low_rank, numbered, ratings
 
 

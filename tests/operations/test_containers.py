@@ -13,7 +13,7 @@ import pytest
 import yaml
 
 from rankfill.client import Client
-from rankfill.settings import Settings
+from rankfill.service.settings import Settings
 from tests.support.service import SMALL_CSV, START_SECONDS, Process, environment, free_port, until
 
 ROOT = Path(__file__).resolve().parents[2]

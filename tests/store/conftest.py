@@ -5,8 +5,8 @@ from contextlib import ExitStack
 
 import pytest
 
-from rankfill.settings import Settings
-from rankfill.store import Store
+from rankfill.service.settings import Settings
+from rankfill.service.store import Store
 from tests.support.servers import RedisServer, S3Server
 
 

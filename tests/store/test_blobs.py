@@ -7,8 +7,9 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from rankfill.errors import Unavailable
-from rankfill.store import Store, bucket
-from rankfill.store.opening import open_blobs
+from rankfill.service.storage import bucket
+from rankfill.service.storage.opening import open_blobs
+from rankfill.service.store import Store
 from tests.support.stores import bucket_only, folder_only
 
 

@@ -9,10 +9,11 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from rankfill.errors import NotFound
-from rankfill.store import Store, recovery
-from rankfill.store.folder import Folder
-from rankfill.store.opening import open_blobs
-from rankfill.store.queue import JobQueue
+from rankfill.service.jobs import recovery
+from rankfill.service.jobs.queue import JobQueue
+from rankfill.service.storage.folder import Folder
+from rankfill.service.storage.opening import open_blobs
+from rankfill.service.store import Store
 from tests.support.stores import add_dataset, add_model, fitted, folder_only, submit, succeed
 
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from rankfill.errors import Unreadable
-from rankfill.store import formats
-from rankfill.store.opening import open_blobs
+from rankfill.service.storage import formats
+from rankfill.service.storage.opening import open_blobs
 from tests.support.stores import add_dataset, add_model, bucket_only, folder_only, submit
 
 ARRAYS = {

@@ -7,7 +7,7 @@ import pytest
 
 from rankfill.errors import Busy, Conflict, InvalidInput, NotFound
 from rankfill.schemas.records import Job, JobError
-from rankfill.store import jobs
+from rankfill.service.jobs import jobs
 from tests.support.service import until
 from tests.support.stores import add_dataset, add_model, fitted, folder_only, submit, succeed
 

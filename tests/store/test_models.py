@@ -9,7 +9,7 @@ import pytest
 from rankfill.dataset import Dataset, Ids
 from rankfill.entries import Entries
 from rankfill.errors import Conflict, NotFound, TooLarge
-from rankfill.store import models
+from rankfill.service.catalog import models
 from tests.support.service import until
 from tests.support.stores import READ_AS, add_dataset, add_model, fitted, folder_only, submit
 

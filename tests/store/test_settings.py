@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from rankfill import logs
 from rankfill.errors import InvalidInput
-from rankfill.settings import Settings
+from rankfill.service import logs
+from rankfill.service.settings import Settings
 
 
 def test_settings_reach_another_process_unchanged(monkeypatch):

@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 
-from rankfill.store.formats import FORMAT
+from rankfill.service.storage.formats import FORMAT
 from tests.store.make_stored_folder import STORED
 
 

@@ -10,7 +10,7 @@ import redis
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
-from rankfill.supervisor.valkey import valkey_binary
+from rankfill.service.supervisor.valkey import valkey_binary
 from tests.support.service import Process, free_port, until
 
 

@@ -6,11 +6,11 @@ import pytest
 
 from rankfill.dataset import Dataset, Ids
 from rankfill.fitting import fit
+from rankfill.numerics.simulation import simulate
 from rankfill.schemas.params import FitParams
 from rankfill.schemas.reading import ReadAs
 from rankfill.schemas.records import JobRequest
-from rankfill.solvers.simulation import simulate
-from rankfill.store.formats import write_arrays
+from rankfill.service.storage.formats import write_arrays
 
 folder_only = pytest.mark.parametrize("place", ["folder"])
 bucket_only = pytest.mark.parametrize("place", ["bucket"])

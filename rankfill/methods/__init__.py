@@ -1,0 +1,1 @@
+"""The ways to complete a matrix, one folder for each family."""

@@ -1,0 +1,76 @@
+"""Features of *which* cells a row has. What people choose to rate says much about their taste."""
+
+import numpy as np
+
+from rankfill.arrays import Floats
+from rankfill.entries import Entries
+from rankfill.numerics.kernels.products import multiply
+from rankfill.numerics.spectrum import noise_edge, scaled_triples
+
+_DIRECTIONS = 96
+_LANCZOS_STEPS = 2
+# Added to every count, so that rows with a few entries do not set the directions.
+COUNT_PADDING = 10
+# How far above the spectrum of a random pattern a direction must stand.
+_ABOVE_CHANCE = 1.1
+# A large feature is a nearly free one under a ridge penalty.
+_INTERCEPT = 30.0
+
+
+def damping(counts: Floats) -> Floats:
+    return np.asarray((counts + COUNT_PADDING) ** -0.5)
+
+
+class Features:
+    """For each row: a constant, its log count and the square, and its cols' summed embeddings.
+
+    All are linear in what a row has, so that a new row can be given them too.
+    """
+
+    def __init__(self, pattern: Entries, embedding: Floats, strengths: Floats) -> None:
+        counts = pattern.row_counts().astype(float)
+        self.count_range = counts[counts > 0].min(), counts.max()
+        logs = np.log(np.clip(counts, *self.count_range))
+        self._powers = _count_polynomials(logs)
+        # Centred, so that a row with no entries is an average one.
+        embedding = embedding - pattern.col_counts() @ embedding / len(pattern)
+        summed = multiply(pattern, embedding) * damping(counts).astype(np.float32)[:, None]
+        scales = (strengths / np.maximum(summed.std(axis=0), 1e-20)).astype(np.float32)
+        self._embedding = embedding * scales
+        by_count = np.vander(logs, 3, increasing=True) @ self._powers
+        self.matrix: Floats = np.hstack([by_count.astype(np.float32), summed * scales])
+
+    def unfolded(self, coefficients: Floats) -> tuple[Floats, Floats]:
+        """`matrix @ coefficients` as a polynomial in the log count, and a term for each col."""
+        return self._powers @ coefficients[:3], self._embedding @ coefficients[3:]
+
+
+def _count_polynomials(logs: Floats) -> Floats:
+    """In its cols, the coefficients of the constant and of the standardised log and its square."""
+    if np.ptp(logs) == 0:
+        return np.diag([_INTERCEPT, 0, 0])
+    linear = np.array([-logs.mean(), 1]) / logs.std()
+    squares = np.polynomial.polynomial.polyval(logs, linear) ** 2
+    quadratic = (np.convolve(linear, linear) - [1, 0, 0]) / max(squares.std(), 1.0)
+    return np.column_stack([[_INTERCEPT, 0, 0], [*linear, 0], quadratic])
+
+
+def pattern_features(by_row: Entries, by_col: Entries) -> tuple[Features, Features]:
+    """The rows' features and the cols', from the leading singular vectors of the 0/1 pattern."""
+    ones = np.ones(len(by_row), np.float32)
+    rows, cols = by_row.with_values(ones), by_col.with_values(ones)
+    scales = damping(rows.row_counts().astype(float)), damping(cols.row_counts().astype(float))
+    # The floor keeps rounding in a full table from passing for a pattern.
+    unseen = max(1 - len(rows) / (rows.shape[0] * rows.shape[1]), 1e-3)
+    chance = _ABOVE_CHANCE * unseen**0.5 * noise_edge(rows, scales)
+    # A narrow look comes first: a random pattern has nothing to tell, and the wide one is dear.
+    u, values, v = scaled_triples(rows, cols, scales, 8, _LANCZOS_STEPS + 1)
+    if len(values) > 1 and values[1] > chance:
+        u, values, v = scaled_triples(rows, cols, scales, _DIRECTIONS, _LANCZOS_STEPS)
+    else:
+        u, values, v = u[:, :0], values[:0], v[:, :0]
+    strengths = values**2 / np.median(values**2) if len(values) else values
+    return (
+        Features(rows, v * scales[1][:, None], strengths),
+        Features(cols, u * scales[0][:, None], strengths),
+    )

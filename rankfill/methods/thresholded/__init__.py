@@ -1,0 +1,1 @@
+"""The paper's methods: Adaptive-Impute and the softImpute family."""

@@ -1,0 +1,1 @@
+"""What every method computes with: compilation, threads, linear algebra and kernels."""

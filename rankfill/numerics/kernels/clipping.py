@@ -1,0 +1,166 @@
+"""Bounds in the paper's iteration, where clipping treats a stray as observed at its bound."""
+
+import numpy as np
+
+from rankfill.arrays import Floats
+from rankfill.entries import Entries
+from rankfill.numerics.compiling import hot_kernel, inner
+from rankfill.numerics.kernels.least_squares import move_to_batch, workspace
+from rankfill.numerics.kernels.out_of_bounds import Limits, Scan, Strays, find_strays
+from rankfill.numerics.kernels.ridge import RowFits, add_entries, solve_ridges
+from rankfill.numerics.simd import filled, lanes, load, padded, spread, store
+from rankfill.numerics.threads import over_rows
+
+_LINE_SEARCH_STEPS = 8
+_FLOAT64_ROUNDING = float(np.finfo(np.float64).eps)
+
+
+def stray_product(
+    entries: Entries, limits: Limits, left: Floats, right: Floats, block: Floats
+) -> tuple[Floats, float]:
+    """S @ block and ||S||^2, where S is what clipping adds to the strays of `left @ right.T`."""
+    scan, table = Scan.of(entries, limits, right), padded(block, entries.values.dtype)
+    left = np.ascontiguousarray(left, table.dtype)
+    product = np.empty((len(left), table.shape[1]), table.dtype)
+
+    def part(first: int, stop: int) -> float:
+        return _stray_product(first, stop, scan, left, table, product, Strays.room(scan))
+
+    loss = sum(over_rows(part, entries.starts, entry_cost=1, row_cost=scan.across.size))
+    return product[:, : block.shape[1]], loss
+
+
+def clipped_ridge_rows(
+    entries: Entries, limits: Limits, features: Floats, ridge: Floats, current: Floats
+) -> RowFits:
+    """A Newton step from `current` on each row's ridge regression, with its strays in it.
+
+    A full step overshoots when it changes which cells stray, and the sweeps then swing for ever.
+    A line search on the row's convex objective stops that.
+    """
+    scan, table = Scan.of(entries, limits, features), padded(features, entries.values.dtype, 1)
+    current = np.ascontiguousarray(current, table.dtype)
+    fits = RowFits.room(*current.shape)
+
+    def part(first: int, stop: int) -> None:
+        chunk, gram, systems, solutions = workspace(table, len(ridge))
+        room = chunk, gram, systems, solutions, np.zeros_like(systems), Strays.room(scan)
+        _newton(first, stop, scan, table, ridge, current, fits, *room, np.empty(systems.shape[2]))
+
+    over_rows(part, entries.starts, entry_cost=table.shape[1] ** 2, row_cost=2 * scan.across.size)
+    return fits
+
+
+@hot_kernel
+def _stray_product(
+    first: int, stop: int, scan: Scan, left: Floats, table: Floats, out: Floats, strays: Strays
+) -> float:
+    total_loss = 0.0
+    for row in range(first, stop):
+        count, loss = find_strays(scan, row, left[row], strays)
+        total_loss += loss
+        for lane in range(0, table.shape[1], lanes(table)):
+            product = filled(table, 0)
+            for stray in range(count):
+                added = spread(strays.bounds, (stray,)) - spread(strays.cells, (stray,))
+                product += added * load(table, (strays.cols[stray], lane))
+            store(out, (row, lane), product)
+    return total_loss
+
+
+@hot_kernel
+def _newton(
+    first: int,
+    stop: int,
+    scan: Scan,
+    table: Floats,
+    ridge: Floats,
+    current: Floats,
+    fits: RowFits,
+    chunk: Floats,
+    gram: Floats,
+    systems: Floats,
+    solutions: Floats,
+    observed: Floats,
+    strays: Strays,
+    stray_losses: Floats,
+) -> None:
+    """`observed` is a batch like `systems`, without the strays."""
+    rank = len(ridge)
+    for head in range(first, stop, lanes(table)):
+        batch = min(lanes(table), stop - head)
+        for lane in range(batch):
+            row = head + lane
+            span = slice(scan.starts[row], scan.starts[row + 1])
+            add_entries(gram, chunk, table, scan.cols[span], scan.values[span], rank)
+            for i in range(rank + 1):
+                for j in range(i + 1):
+                    observed[i, j, lane] = gram[i, j]
+            count, stray_losses[lane] = find_strays(scan, row, current[row], strays)
+            add_entries(gram, chunk, table, strays.cols[:count], strays.bounds[:count], rank)
+            move_to_batch(gram, systems, lane)
+        solve_ridges(systems, solutions, ridge, fits, head, batch)
+        for lane in range(batch):
+            row, trial = head + lane, chunk[0, :rank]
+            start, end, own = current[row], fits.solutions[row], observed[:, :, lane]
+            promised = fits.losses[row] + _penalty(ridge, end)
+            fits.losses[row] = _line_search(
+                scan, row, strays, own, ridge, start, end, trial, stray_losses[lane], promised
+            )
+
+
+@inner
+def _line_search(
+    scan: Scan,
+    row: int,
+    strays: Strays,
+    gram: Floats,
+    ridge: Floats,
+    start: Floats,
+    end: Floats,
+    trial: Floats,
+    stray_loss: float,
+    promised: float,
+) -> float:
+    """Draw `end` back towards `start` until the objective has not risen. Return the loss there.
+
+    `promised` is what the objective would be at `end` if the strays stayed the same.
+    """
+    start_loss = _observed_loss(gram, start) + stray_loss
+    objective = start_loss + _penalty(ridge, start)
+    rounding = 8 * (np.finfo(trial.dtype).eps * objective + _FLOAT64_ROUNDING * gram[-1, -1])
+    fall, length = max(objective - promised, 0.0), 1.0
+    for _ in range(_LINE_SEARCH_STEPS):
+        for k in range(len(trial)):
+            trial[k] = start[k] + length * (end[k] - start[k])
+        loss = _observed_loss(gram, trial) + find_strays(scan, row, trial, strays)[1]
+        rise = loss + _penalty(ridge, trial) - objective
+        if rise <= rounding:
+            break
+        # The bottom of the parabola that starts as promised and passes through here.
+        length *= max(fall * length / (rise + 2 * fall * length), 0.1)
+    else:
+        loss, trial = start_loss, start
+    for k in range(len(trial)):
+        end[k] = trial[k]
+    return loss
+
+
+@inner
+def _observed_loss(gram: Floats, x: Floats) -> float:
+    """||F x - t||^2, from the lower triangle of the Gram matrix of [F, t]."""
+    loss = np.float64(gram[-1, -1])
+    for i in range(len(x)):
+        line = np.float64(gram[i, i]) * x[i] / 2 - gram[-1, i]
+        for j in range(i):
+            line += np.float64(gram[i, j]) * x[j]
+        loss += 2 * line * x[i]
+    return float(loss)
+
+
+@inner
+def _penalty(ridge: Floats, x: Floats) -> float:
+    penalty = 0.0
+    for k in range(len(x)):
+        penalty += ridge[k] * x[k] * x[k]
+    return penalty

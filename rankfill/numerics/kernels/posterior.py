@@ -1,0 +1,168 @@
+"""A Gaussian posterior for each row: the half-sweep of `adaptive-bayes`.
+
+It is the ridge regression of the other methods, with the cols' uncertainty added to the diagonal,
+entries weighted by their noise, and the penalty centred on each row's own prior mean.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from rankfill.arrays import Floats, Ints
+from rankfill.entries import Entries
+from rankfill.numerics.compiling import hot_kernel, inner
+from rankfill.numerics.kernels.least_squares import (
+    CHUNK,
+    add_gram,
+    gather,
+    inverse_diagonal,
+    move_to_batch,
+    solve_batch,
+    workspace,
+)
+from rankfill.numerics.simd import filled, lanes, load, padded, store
+from rankfill.numerics.threads import over_rows
+
+
+class Beliefs(NamedTuple):
+    """One line for each row (or col). Position 0 is the offset and the rest are the factors."""
+
+    means: Floats
+    variances: Floats
+    weights: Floats
+    """An entry's noise has the precision `weights[i]` times the other side's `weights[j]`."""
+
+
+class Posteriors(NamedTuple):
+    """One line for each row."""
+
+    means: Floats
+    variances: Floats
+    losses: Floats
+    """The expected squared residual, weighted by the other side's weights alone."""
+    doubt_shares: Floats
+    """The posterior variance of the row's fitted entries, over what `variances` alone imply.
+
+    It is under 1 because the factors' errors cancel on the entries that they were fitted to.
+    """
+
+
+def posterior_rows(entries: Entries, other: Beliefs, prior: Beliefs) -> Posteriors:
+    """Update every row, given the other side. All rows share one line of `prior.variances`."""
+    size = other.means.shape[1]
+    table, doubts = _tabulate(other, entries.values.dtype)
+    prior = Beliefs(*(np.ascontiguousarray(array, table.dtype) for array in prior))
+    out = Posteriors(
+        np.empty_like(prior.means),
+        np.empty_like(prior.means),
+        np.empty(len(prior.means)),
+        np.empty_like(prior.weights),
+    )
+
+    def part(first: int, stop: int) -> None:
+        *room, solutions = workspace(table, size)
+        room += [*(solutions.copy() for _ in range(4)), np.zeros_like(table[0])]
+        _posteriors(first, stop, *entries.arrays(), table, doubts, *prior, *out, *room)
+
+    over_rows(part, entries.starts, entry_cost=size**2, row_cost=size**3)
+    return out
+
+
+def _tabulate(cols: Beliefs, dtype: DTypeLike) -> tuple[Floats, Floats]:
+    """Each col's weighted (1, factors, -offset), and their variances.
+
+    Adding an entry's value to the last makes it the target of the regression.
+    """
+    size, weights = cols.means.shape[1], cols.weights.astype(dtype)[:, None]
+    table, doubts = padded(cols.means, dtype, spare=1), padded(cols.variances, dtype, spare=1)
+    table[:, size], doubts[:, size] = -table[:, 0], doubts[:, 0]
+    table[:, 0], doubts[:, 0] = 1, 0
+    table *= np.sqrt(weights)
+    doubts *= weights
+    return table, doubts
+
+
+@hot_kernel
+def _posteriors(
+    first: int,
+    stop: int,
+    starts: Ints,
+    cols: Ints,
+    values: Floats,
+    table: Floats,
+    doubts: Floats,
+    prior_means: Floats,
+    prior_variances: Floats,
+    weights: Floats,
+    means: Floats,
+    variances: Floats,
+    losses: Floats,
+    doubt_shares: Floats,
+    chunk: Floats,
+    gram: Floats,
+    systems: Floats,
+    solutions: Floats,
+    inverse: Floats,
+    ridges: Floats,
+    curvatures: Floats,
+    doubt: Floats,
+) -> None:
+    size = means.shape[1]
+    for head in range(first, stop, lanes(table)):
+        batch = min(lanes(table), stop - head)
+        for lane in range(batch):
+            row = head + lane
+            span = slice(starts[row], starts[row + 1])
+            _add_entries(gram, doubt, chunk, table, doubts, cols[span], values[span], size)
+            gram[size, size] += doubt[size]
+            for k in range(size):
+                ridges[k, lane] = ridge = 1 / (weights[row] * prior_variances[k])
+                curvatures[k, lane] = gram[k, k] + doubt[k]
+                gram[k, k] = curvatures[k, lane] + ridge
+                gram[size, k] += ridge * prior_means[row, k]
+                gram[size, size] += ridge * prior_means[row, k] ** 2
+            move_to_batch(gram, systems, lane)
+        solve_batch(systems, solutions)
+        inverse_diagonal(systems, inverse)
+        for lane in range(batch):
+            row = head + lane
+            loss, freedom, implied = np.float64(systems[size, size, lane]), 0.0, 0.0
+            for k in range(size):
+                means[row, k], variances[row, k] = (
+                    solutions[k, lane],
+                    inverse[k, lane] / weights[row],
+                )
+                loss -= ridges[k, lane] * (means[row, k] - prior_means[row, k]) ** 2
+                freedom += 1 - ridges[k, lane] * inverse[k, lane]
+                implied += curvatures[k, lane] * inverse[k, lane]
+            freedom = max(freedom, 0)
+            losses[row] = max(loss, 0) + freedom / weights[row]
+            doubt_shares[row] = freedom / implied if freedom < implied else 1
+
+
+@inner
+def _add_entries(
+    gram: Floats,
+    doubt: Floats,
+    chunk: Floats,
+    table: Floats,
+    doubts: Floats,
+    cols: Ints,
+    values: Floats,
+    size: int,
+) -> None:
+    """Add a row's entries to its Gram matrix, and set `doubt` to the sum of their cols' doubts."""
+    for lane in range(0, len(doubt), lanes(doubt)):
+        store(doubt, (lane,), filled(doubt, 0))
+    for head in range(0, len(cols), CHUNK):
+        some, targets = cols[head : head + CHUNK], values[head : head + CHUNK]
+        gather(chunk, table, some)
+        for line in range(len(some)):
+            chunk[line, size] += chunk[line, 0] * targets[line]
+        for lane in range(0, len(doubt), lanes(doubt)):
+            partial = load(doubt, (lane,))
+            for line in range(len(some)):
+                partial += load(doubts, (some[line], lane))
+            store(doubt, (lane,), partial)
+        add_gram(gram, chunk, len(some), size + 1)

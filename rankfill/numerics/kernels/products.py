@@ -1,0 +1,104 @@
+"""Threaded products between sparse entries and tall blocks."""
+
+import numpy as np
+
+from rankfill.arrays import Floats, Ints
+from rankfill.entries import Entries
+from rankfill.numerics.compiling import hot_kernel
+from rankfill.numerics.simd import (
+    dot,
+    filled,
+    lanes,
+    load,
+    padded,
+    prefetch,
+    spread,
+    store,
+)
+from rankfill.numerics.threads import over_rows
+
+_LOOK_AHEAD = 24
+
+
+def multiply(entries: Entries, block: Floats) -> Floats:
+    """M @ block for the zero-filled matrix M, at the precision of its values."""
+    width = block.shape[1]
+    # The kernel takes two vectors at a time.
+    table = padded(block, entries.values.dtype, spare=-width % (64 // entries.values.itemsize))
+    product = np.empty((entries.shape[0], table.shape[1]), table.dtype)
+    over_rows(_multiply, entries.starts, *entries.arrays(), table, product, entry_cost=4 * width)
+    return product[:, :width]
+
+
+def residuals(entries: Entries, left: Floats, right: Floats) -> Entries:
+    """The entries less those of `left @ right.T`."""
+    out = np.empty_like(entries.values)
+    _subtract(entries, left, right, out)
+    return entries.with_values(out)
+
+
+def residual_squares(entries: Entries, left: Floats, right: Floats) -> float:
+    """The sum of squares of `residuals`, without the memory for them."""
+    return _subtract(entries, left, right, np.empty(0, entries.values.dtype))
+
+
+def _subtract(entries: Entries, left: Floats, right: Floats, out: Floats) -> float:
+    left, right = (padded(block, entries.values.dtype) for block in (left, right))
+    arrays = (*entries.arrays(), left, right, out)
+    return sum(over_rows(_residuals, entries.starts, *arrays, entry_cost=32 + 4 * left.shape[1]))
+
+
+def row_squares(entries: Entries) -> Floats:
+    """Each row's sum of squares, in float64."""
+    squares = np.empty(entries.shape[0])
+    starts, _, values = entries.arrays()
+    over_rows(_row_squares, starts, starts, values, squares, entry_cost=2)
+    return squares
+
+
+@hot_kernel
+def _multiply(
+    first: int, stop: int, starts: Ints, cols: Ints, values: Floats, table: Floats, out: Floats
+) -> None:
+    step, last = lanes(table), len(cols) - 1
+    for row in range(first, stop):
+        for lane in range(0, table.shape[1], 2 * step):
+            low = high = filled(table, 0)
+            for entry in range(starts[row], starts[row + 1]):
+                prefetch(table, (cols[np.uint64(min(entry + _LOOK_AHEAD, last))], lane))
+                col, value = cols[np.uint64(entry)], spread(values, (entry,))
+                low += value * load(table, (col, lane))
+                high += value * load(table, (col, lane + step))
+            store(out, (row, lane), low)
+            store(out, (row, lane + step), high)
+
+
+@hot_kernel
+def _residuals(
+    first: int,
+    stop: int,
+    starts: Ints,
+    cols: Ints,
+    values: Floats,
+    left: Floats,
+    right: Floats,
+    out: Floats,
+) -> float:
+    """Return their sum of squares, and write them to `out` unless it is empty."""
+    squares = 0.0
+    for row in range(first, stop):
+        for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+            residual = values[entry] - dot(left, row, right, cols[entry])
+            squares += np.float64(residual) ** 2
+            if len(out):
+                out[entry] = residual
+    return squares
+
+
+@hot_kernel
+def _row_squares(first: int, stop: int, starts: Ints, values: Floats, out: Floats) -> None:
+    for row in range(first, stop):
+        squares = 0.0
+        for value in values[starts[row] : starts[row + 1]]:
+            squares += np.float64(value) ** 2
+        out[row] = squares

@@ -1,0 +1,118 @@
+"""Running kernels on every core.
+
+Kernels are serial and release the GIL, and a plain thread pool runs them on parts of the rows.
+Unlike numba's own threading layers, that is safe both across a fork and from several threads.
+"""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache, cached_property, partial
+from itertools import pairwise
+from threading import Lock
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from rankfill.arrays import Ints, frozen
+from rankfill.numerics.compiling import kernel
+
+Result = TypeVar("Result")
+
+_MULTIPLY_ADDS_PER_PART = 3_000_000
+_MOST_PARTS = 64
+
+
+def thread_count() -> int:
+    """`RANKFILL_THREADS`, or every core that this process may use."""
+    return max(int(os.environ.get("RANKFILL_THREADS") or numba.config.NUMBA_DEFAULT_NUM_THREADS), 1)
+
+
+@cache
+def _pool(threads: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(threads, thread_name_prefix="rankfill")
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pool.cache_clear)
+
+
+class _SerialBlas:
+    """Holds BLAS to one thread while any fit runs: its idle threads spin, and starve ours."""
+
+    def __init__(self) -> None:
+        self._lock, self._holders = Lock(), 0
+
+    @cached_property
+    def _controller(self) -> Any:
+        return ThreadpoolController()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._holders:
+                self._limit = self._controller.limit(limits=1, user_api="blas")
+            self._holders += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._holders -= 1
+            if not self._holders:
+                self._limit.restore_original_limits()
+
+
+serial_blas = _SerialBlas()
+
+
+def in_threads(tasks: Sequence[Callable[[], Result]]) -> list[Result]:
+    """Run the tasks, the calling thread among the runners, and return their results in order."""
+    results: dict[int, Result] = {}
+    waiting = iter(list(enumerate(tasks)))
+
+    def drain() -> None:
+        for position, task in waiting:
+            results[position] = task()
+
+    spare = thread_count() - 1
+    helpers = [_pool(spare).submit(drain) for _ in range(min(spare, len(tasks) - 1))]
+    drain()
+    for helper in helpers:
+        if not helper.cancel():
+            helper.result()
+    return [results[position] for position in range(len(tasks))]
+
+
+def over_rows(
+    run: Callable[..., Result], starts: Ints, *args: Any, entry_cost: float, row_cost: float = 0
+) -> list[Result]:
+    """Call `run(first_row, stop_row, *args)` on parts of about equal cost, in threads.
+
+    Costs are in multiply-adds. The parts depend on the data alone, so that sums over them, and
+    with them the model, are the same for any number of threads.
+    """
+    rows = len(starts) - 1
+    total = int(starts[-1]) * entry_cost + rows * row_cost
+    parts = min(_MOST_PARTS, 2 * round((total / _MULTIPLY_ADDS_PER_PART) ** 0.5 / 2))
+    if parts < 2:
+        return [run(0, rows, *args)]
+    spans = row_spans(starts, parts, row_cost / max(entry_cost, 1))
+    return in_threads([partial(run, *span, *args) for span in spans])
+
+
+def row_spans(starts: Ints, parts: int, row_cost: float = 0) -> list[tuple[int, int]]:
+    """Runs of rows of about equal cost, where an entry costs 1."""
+    return list(pairwise(_cut(frozen(starts), float(row_cost), parts).tolist()))
+
+
+@kernel
+def _cut(starts: Ints, row_cost: float, parts: int) -> Ints:
+    rows = len(starts) - 1
+    share = (starts[rows] + rows * row_cost) / parts
+    cuts = np.full(parts + 1, rows)
+    row = 0
+    for part in range(parts):
+        while row < rows and starts[row] + row * row_cost < part * share:
+            row += 1
+        cuts[part] = row
+    return cuts

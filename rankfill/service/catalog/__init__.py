@@ -1,0 +1,1 @@
+"""What users keep here: datasets, models and aliases."""

@@ -1,0 +1,1 @@
+"""Jobs: their admission, states, queue and recovery."""

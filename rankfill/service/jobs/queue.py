@@ -1,0 +1,123 @@
+"""The RQ queue, and the workers on it.
+
+A message only says "try to run this job". The store decides whether that is still wanted, so a
+message may be lost or repeated without harm.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import NamedTuple
+
+from redis import Redis, RedisError
+from redis.backoff import NoBackoff
+from redis.retry import Retry
+from rq import Queue
+from rq.serializers import JSONSerializer
+from rq.worker_registration import get_keys
+
+from rankfill.errors import InvalidInput, Unavailable
+from rankfill.schemas.records import Job
+from rankfill.service.settings import Settings
+
+_TASK = "worker.task.run_job"
+_TIMEOUT_SECONDS = 2
+
+
+def connect(settings: Settings) -> Redis:
+    """A client that fails at once: each caller knows better what to do while Redis is away."""
+    if settings.redis_url is None:
+        raise InvalidInput(
+            "No Redis is named. Pass --redis-url, or set RANKFILL_REDIS_URL.",
+            code="invalid_setting",
+        )
+    try:
+        return Redis.from_url(
+            settings.redis_url.get_secret_value(),
+            socket_timeout=_TIMEOUT_SECONDS,
+            socket_connect_timeout=_TIMEOUT_SECONDS,
+            retry=Retry(NoBackoff(), 0),
+        )
+    except ValueError:
+        raise InvalidInput(
+            "The Redis URL cannot be read. Use redis://HOST:PORT/DB, rediss://... or unix://PATH.",
+            code="invalid_setting",
+        ) from None
+
+
+@contextmanager
+def redis_errors() -> Iterator[None]:
+    try:
+        yield
+    except RedisError as error:
+        raise Unavailable(
+            f"Redis, which holds the job queue, does not answer ({str(error).rstrip('.')}). "
+            "Try again shortly; lookups and stored work are not affected.",
+            code="redis_unavailable",
+        ) from error
+
+
+class LiveWorker(NamedTuple):
+    """What a worker adds to RQ's record of it, with each heartbeat."""
+
+    job_id: str
+    memory_bytes: int
+
+
+class JobQueue:
+    def __init__(self, redis: Redis, name: str) -> None:
+        self._redis = redis
+        self._queue = Queue(name, connection=redis, serializer=JSONSerializer)
+
+    def push(self, *jobs: Job, at_front: bool = False) -> None:
+        """Queue each job once, all in one step. If Redis is away, the janitor will do so later."""
+        with suppress(RedisError), self._redis.pipeline() as pipeline:
+            pipeline.multi()  # RQ would, but only a pipeline without commands allows it.
+            for job in reversed(jobs) if at_front else jobs:
+                self._queue.remove(_message_id(job), pipeline=pipeline)
+                self._queue.enqueue_call(
+                    _TASK,
+                    args=(job.id,),
+                    job_id=_message_id(job),
+                    timeout=-1,  # The task keeps the job's own deadline.
+                    result_ttl=0,
+                    failure_ttl=3600,
+                    at_front=at_front,
+                    pipeline=pipeline,
+                )
+            pipeline.execute()
+
+    def withdraw(self, job_id: str) -> None:
+        """Take a job's messages off the queue, if Redis is there."""
+        with suppress(RedisError):
+            for message_id in self._queue.get_job_ids():
+                if _job_id(message_id) == job_id:
+                    self._queue.remove(message_id)
+                    self._redis.delete(self._queue.job_class.key_for(message_id))
+
+    def length(self) -> int:
+        with redis_errors():
+            return self._queue.count
+
+    def job_ids(self) -> list[str]:
+        """In the order in which they will run."""
+        with redis_errors():
+            return [_job_id(message_id) for message_id in self._queue.get_job_ids()]
+
+    def workers(self) -> list[LiveWorker]:
+        with redis_errors(), self._redis.pipeline(transaction=False) as pipeline:
+            for key in get_keys(self._queue):
+                pipeline.hmget(key, LiveWorker._fields)
+            return [
+                LiveWorker(job_id.decode(), int(memory_bytes))
+                for job_id, memory_bytes in pipeline.execute()
+                if memory_bytes is not None
+            ]
+
+
+def _message_id(job: Job) -> str:
+    # RQ deletes a message when its task returns, by when the next attempt's may be queued.
+    return f"{job.id}-{job.attempts}"
+
+
+def _job_id(message_id: str) -> str:
+    return message_id.partition("-")[0]

@@ -1,0 +1,82 @@
+"""Bringing Redis back in line with the store, after any process has died or Redis was wiped.
+
+Every unfinished job should be on the queue or in the hands of a live worker. All APIs and workers
+check that, and may do so at the same time.
+"""
+
+import logging
+from time import monotonic
+
+from rankfill.errors import NotFound, Unreadable
+from rankfill.service.jobs.queue import JobQueue
+from rankfill.service.jobs.record import JobRecord
+from rankfill.service.jobs.states import Ledger
+from rankfill.service.storage.blobs import Blobs
+
+log = logging.getLogger(__name__)
+
+# A job is briefly nowhere as it passes to a worker, and when Redis comes back without the
+# workers' heartbeats. So it counts as lost only once it has been missed throughout this time.
+_GRACE_SECONDS = 2.9
+
+
+class Recovery:
+    def __init__(self, blobs: Blobs, ledger: Ledger, queue: JobQueue) -> None:
+        self._blobs = blobs
+        self._ledger = ledger
+        self._queue = queue
+        self._missed_since: dict[str, float] = {}
+
+    def sweep(self) -> bool:
+        """Recover the jobs that are lost. True if any job is unfinished."""
+        # Taken out first: if this sweep fails, the time of the outage must not count.
+        earlier, self._missed_since = self._missed_since, {}
+        unfinished = self._ledger.unfinished_ids()
+        placed = {*self._waiting_ids(), *(worker.job_id for worker in self._queue.workers())}
+        now = monotonic()
+        missed = {job_id: earlier.get(job_id, now) for job_id in unfinished if job_id not in placed}
+        lost = [job_id for job_id, since in missed.items() if now - since >= _GRACE_SECONDS]
+        self._recover([job for job_id in lost if (job := self._unfinished_job(job_id))])
+        self._missed_since = {job_id: missed[job_id] for job_id in missed.keys() - lost}
+        return bool(unfinished)
+
+    def _waiting_ids(self) -> list[str]:
+        """The queue, less the spent messages that a restart from a snapshot leaves in front."""
+        job_ids = self._queue.job_ids()
+        while job_ids and not any(
+            job.status == "queued" for job in self._ledger.shelf.each(job_ids[:1])
+        ):
+            self._queue.withdraw(job_ids.pop(0))
+        return job_ids
+
+    def _unfinished_job(self, job_id: str) -> JobRecord | None:
+        """The job, unless the mark that says it is unfinished is out of date."""
+        try:
+            job = self._ledger.shelf.get(job_id)
+        except NotFound:
+            with self._blobs.locked():  # Waits for a submission that is still under way.
+                if not self._ledger.shelf.has(job_id):
+                    self._ledger.unmark(job_id)
+            return None
+        except Unreadable as error:
+            log.warning(error.detail, extra={"job_id": job_id})
+            return None
+        if job.is_final:
+            self._ledger.unmark(job_id)
+            return None
+        return job
+
+    def _recover(self, jobs: list[JobRecord]) -> None:
+        # In one step, or a worker could find them out of order while another process repeats it.
+        if waiting := [job for job in jobs if job.status == "queued"]:
+            self._queue.push(*waiting, at_front=True)
+        # Newest first, since each goes to the front of the queue.
+        for job in reversed(jobs):
+            if job.status == "queued":
+                log.warning("job put back on the queue", extra=job.log_fields)
+            elif any(worker.job_id == job.id for worker in self._queue.workers()):
+                continue  # Another process has recovered it since we looked, and it runs again.
+            elif job.result:
+                self._ledger.publish(job)
+            else:
+                self._ledger.crashed(job, "its worker died or could not be reached")

@@ -1,0 +1,1 @@
+"""Bytes, records and arrays, in a folder or a bucket."""

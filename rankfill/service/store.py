@@ -1,0 +1,80 @@
+"""The store's parts, put together."""
+
+import threading
+from typing import Self
+
+from rankfill.schemas.operations import Readiness
+from rankfill.schemas.records import FinalStatus
+from rankfill.service.catalog.aliases import Aliases
+from rankfill.service.catalog.datasets import Datasets
+from rankfill.service.catalog.models import Models
+from rankfill.service.catalog.removal import Removal
+from rankfill.service.changes import Feed
+from rankfill.service.janitor import Janitor
+from rankfill.service.jobs.admission import Admission
+from rankfill.service.jobs.jobs import Jobs
+from rankfill.service.jobs.outcomes import Outcomes, Tally
+from rankfill.service.jobs.queue import JobQueue, connect
+from rankfill.service.jobs.record import JobRecord
+from rankfill.service.jobs.recovery import Recovery
+from rankfill.service.jobs.states import Ledger
+from rankfill.service.settings import Settings
+from rankfill.service.storage.opening import open_blobs, store_name
+from rankfill.service.storage.records import Shelf
+
+
+class Store:
+    """All the state of the service. It is safe in threads, and fails with `rankfill.errors`."""
+
+    def __init__(self, settings: Settings) -> None:
+        redis = connect(settings)
+        blobs, self.scratch = open_blobs(settings)
+        self.name = name = store_name(blobs)
+        queue, feed, tally = JobQueue(redis, name), Feed(redis, name), Tally(redis, name)
+        jobs = Shelf(blobs, "jobs", JobRecord, "job")
+
+        self.datasets = datasets = Datasets(blobs, self.scratch, settings)
+        self.aliases = aliases = Aliases(blobs, jobs, feed)
+        self.models = Models(blobs, datasets, aliases, feed, settings.model_cache_bytes)
+        self.ledger = ledger = Ledger(
+            blobs, jobs, aliases, queue, feed, tally, settings.max_attempts
+        )
+        admission = Admission(settings, blobs, datasets, aliases, ledger, queue)
+        self.jobs = Jobs(admission, ledger, queue, feed)
+
+        self._removal = removal = Removal(blobs, datasets, aliases, ledger, feed)
+        recovery = Recovery(blobs, ledger, queue)
+        self._janitor = Janitor(blobs, self.scratch, recovery, removal, settings.retention_days)
+        self._blobs, self._queue, self._feed, self._tally = blobs, queue, feed, tally
+        self._closed = threading.Event()
+
+    def start(self) -> None:
+        """Start the janitor, and listen for other processes' changes."""
+        self._janitor.start(self._closed)
+        threading.Thread(target=self._feed.listen, args=(self._closed,), daemon=True).start()
+
+    def close(self) -> None:
+        self._closed.set()
+
+    def __enter__(self) -> Self:
+        self.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def delete_dataset(self, dataset_id: str) -> None:
+        self._removal.delete_dataset(dataset_id)
+
+    def delete_job(self, job_id: str) -> None:
+        self._removal.delete_job(job_id)
+
+    def status(self) -> Readiness:
+        """Raises `Unavailable` unless both Redis and the store answer."""
+        workers, queued = self._queue.workers(), self._queue.length()
+        store_name(self._blobs)
+        running = sum(bool(worker.job_id) for worker in workers)
+        return Readiness(status="ready", workers=len(workers), queued=queued, running=running)
+
+    def outcomes(self) -> dict[FinalStatus, Outcomes]:
+        return self._tally.read()

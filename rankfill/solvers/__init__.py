@@ -1,1 +1,0 @@
-"""Initialisation, methods and kernels: arrays in, factors out."""
