@@ -1,17 +1,19 @@
 """Entries together with the caller's own ids."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import repeat
 from typing import Any, Self
 
 import numpy as np
-import orjson
 from numpy.typing import NDArray
 
-from rankfill.arrays import Ints
-from rankfill.entries import Entries
+from rankfill.arrays import Floats, Ints
+from rankfill.entries import Entries, Merge
+from rankfill.schemas.reading import Kind
+from rankfill.stored.array_file import Arrays
+from rankfill.stored.parts import as_json_array, from_json_array
 
 Id = str | int
 UNKNOWN = -1
@@ -66,40 +68,66 @@ class Dataset:
     row_ids: Ids
     col_ids: Ids
     entries: Entries
+    kind: Kind = "values"
+    """Under `interactions` a value is a strength, and absence tells something too."""
+    times: Floats | None = None
+    """When each entry was last seen, in the order of `entries.values`. Later is larger."""
 
     @property
     def shape(self) -> tuple[int, int]:
         return self.entries.shape
 
     def appended(self, newer: "Dataset") -> "Dataset":
-        """These entries plus the newer ones, whose values win. Known ids keep their positions."""
-        row_ids, col_ids = (
-            self.row_ids.extended(newer.row_ids),
-            self.col_ids.extended(newer.col_ids),
-        )
-        rows = row_ids.positions(newer.row_ids.names)[newer.entries.rows()]
-        cols = col_ids.positions(newer.col_ids.names)[newer.entries.cols]
-        entries = Entries.from_triples(
-            np.concatenate([self.entries.rows(), rows]),
-            np.concatenate([self.entries.cols, cols]),
-            np.concatenate([self.entries.values, newer.entries.values]),
-            (len(row_ids), len(col_ids)),
-        )
-        return Dataset(row_ids, col_ids, entries)
+        """These entries plus the newer ones, whose values win and whose strengths add up.
+
+        Known ids keep their positions.
+        """
+        row_ids = self.row_ids.extended(newer.row_ids)
+        col_ids = self.col_ids.extended(newer.col_ids)
+        new_rows = row_ids.positions(newer.row_ids.names)[newer.entries.rows()]
+        new_cols = col_ids.positions(newer.col_ids.names)[newer.entries.cols]
+        rows = np.concatenate([self.entries.rows(), new_rows])
+        cols = np.concatenate([self.entries.cols, new_cols])
+
+        def merged(old: Floats, new: Floats, merge: Merge) -> Entries:
+            values = np.concatenate([old, new])
+            return Entries.from_triples(rows, cols, values, (len(row_ids), len(col_ids)), merge)
+
+        adds_up = self.kind == "interactions"
+        entries = merged(self.entries.values, newer.entries.values, "sum" if adds_up else "last")
+        both_times = _times_of_both(self, newer)
+        times = merged(*both_times, "max").values if both_times else None
+        return replace(self, row_ids=row_ids, col_ids=col_ids, entries=entries, times=times)
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:
         """Plain arrays, to be stored without pickle. Ids are the bytes of a JSON list."""
-        return {
-            "row_ids": np.frombuffer(orjson.dumps(self.row_ids.names), np.uint8),
-            "col_ids": np.frombuffer(orjson.dumps(self.col_ids.names), np.uint8),
+        arrays = {
+            "row_ids": as_json_array(self.row_ids.names),
+            "col_ids": as_json_array(self.col_ids.names),
             "starts": self.entries.starts,
             "cols": self.entries.cols,
             "values": self.entries.values,
+            "kind": as_json_array(self.kind),
+            "times": self.times,
         }
+        return {name: array for name, array in arrays.items() if array is not None}
 
     @classmethod
-    def from_arrays(cls, arrays: Mapping[str, NDArray[Any]]) -> Self:
+    def from_arrays(cls, arrays: Arrays) -> Self:
         """The inverse of `to_arrays`. Memory-mapped entries are not copied."""
-        row_ids, col_ids = (Ids(orjson.loads(arrays[key].data)) for key in ("row_ids", "col_ids"))
+        row_ids, col_ids = (Ids(from_json_array(arrays[key])) for key in ("row_ids", "col_ids"))
         starts, cols, values = (np.asarray(arrays[key]) for key in ("starts", "cols", "values"))
-        return cls(row_ids, col_ids, Entries(starts, cols, values, (len(row_ids), len(col_ids))))
+        entries = Entries(starts, cols, values, (len(row_ids), len(col_ids)))
+        kind: Kind = from_json_array(arrays["kind"]) if "kind" in arrays else "values"
+        return cls(row_ids, col_ids, entries, kind, arrays.get("times"))
+
+
+def _times_of_both(older: Dataset, newer: Dataset) -> tuple[Floats, Floats] | None:
+    """Where only one has times, the older entries still come before the newer."""
+    old, new = older.times, newer.times
+    if old is not None:
+        just_after = np.nextafter(old.max(initial=0), np.inf)
+        return old, np.full(len(newer.entries), just_after) if new is None else new
+    if new is not None and len(new):
+        return np.full(len(older.entries), np.nextafter(new.min(), -np.inf)), new
+    return None

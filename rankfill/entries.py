@@ -11,6 +11,8 @@ from rankfill.arrays import Floats, Ints, Mask, frozen
 from rankfill.errors import InvalidInput
 from rankfill.numerics import indexing
 
+Merge = Literal["last", "mean", "sum", "max"]
+
 # Beyond this, sums of squares and their products overflow.
 LARGEST_VALUE = 1e60
 
@@ -43,7 +45,7 @@ class Entries:
         cols: Ints,
         values: Floats,
         shape: tuple[int, int],
-        duplicates: Literal["last", "mean"] = "last",
+        duplicates: Merge = "last",
     ) -> Self:
         """Index triples given in any order. Repeats of a cell merge, which shortens the result."""
         rows, cols = frozen(np.asarray(rows, np.int32)), frozen(np.asarray(cols, np.int32))
@@ -59,7 +61,7 @@ class Entries:
         starts, cols, values = indexing.transpose(
             *indexing.group(cols, rows, values, shape[1]), shape[0]
         )
-        kept = indexing.merge_repeats(starts, cols, values, duplicates == "mean")
+        kept = indexing.merge_repeats(starts, cols, values, indexing.MERGES.index(duplicates))
         return cls(starts, cols[:kept], values[:kept], shape)
 
     def __len__(self) -> int:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import IO
 
 from rankfill.errors import InvalidInput
-from rankfill.schemas.reading import ExportFormat
+from rankfill.schemas.exports import ExportFormat
 
 _FORMATS: dict[str, ExportFormat] = {
     "": "csv",

@@ -17,8 +17,8 @@ from rankfill.service.jobs.memory import check_memory, memory_budget
 from rankfill.service.jobs.record import JobRecord
 from rankfill.service.settings import Settings
 from rankfill.service.storage.disk import disk_errors
-from rankfill.service.storage.formats import write_arrays
 from rankfill.service.store import Store
+from rankfill.stored.array_file import write_arrays
 from worker.horse import Died, Horse, as_job_error
 
 log = logging.getLogger(__name__)

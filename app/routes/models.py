@@ -17,7 +17,7 @@ from rankfill.dataset import UNKNOWN, Ids
 from rankfill.errors import InvalidInput, TooLarge
 from rankfill.model import Filters
 from rankfill.schemas import lookups
-from rankfill.schemas.reading import ExportFormat, ExportWhat
+from rankfill.schemas.exports import ExportFormat, ExportWhat
 from rankfill.schemas.results import Evaluation
 from rankfill.service.catalog.models import Served
 from rankfill.tables import MEDIA_TYPES, export

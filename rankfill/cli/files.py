@@ -15,7 +15,7 @@ import typer
 
 from rankfill.errors import InvalidInput
 from rankfill.output import format_of, replacing
-from rankfill.schemas.reading import ExportFormat, ExportWhat
+from rankfill.schemas.exports import ExportFormat, ExportWhat
 
 STANDARD_STREAM = Path("-")
 

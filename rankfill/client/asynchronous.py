@@ -15,8 +15,8 @@ from rankfill.client.waiting import Watcher
 from rankfill.client.wire import encode, id_of, path
 from rankfill.output import format_of, replacing
 from rankfill.schemas import lookups
+from rankfill.schemas.exports import ExportFormat, ExportWhat
 from rankfill.schemas.operations import Readiness
-from rankfill.schemas.reading import ExportFormat, ExportWhat
 from rankfill.schemas.records import Alias, DatasetInfo, Job, Page, Status
 from rankfill.schemas.results import Evaluation, Iteration, Spectrum
 

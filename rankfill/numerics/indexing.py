@@ -16,6 +16,10 @@ Compressed = tuple[Ints, Ints, Floats]
 _ENTRIES_PER_THREAD = 100_000
 _LOOK_AHEAD = 16
 
+# What `merge_repeats` can make of a cell's values, by position.
+MERGES = ("last", "mean", "sum", "max")
+_MEAN, _SUM, _MAX = 1, 2, 3
+
 
 def group(keys: Ints, others: Ints, values: Floats, size: int) -> Compressed:
     """Triples in any order, grouped by key."""
@@ -118,7 +122,7 @@ def is_sorted(rows: Ints, cols: Ints) -> bool:
 
 
 @kernel
-def merge_repeats(starts: Ints, cols: Ints, values: Floats, average: bool) -> int:
+def merge_repeats(starts: Ints, cols: Ints, values: Floats, merge: int) -> int:
     """Merge runs of one cell in place, and return how many entries are left."""
     kept = entry = 0
     for row in range(len(starts) - 1):
@@ -128,7 +132,12 @@ def merge_repeats(starts: Ints, cols: Ints, values: Floats, average: bool) -> in
             while run < stop and cols[run] == cols[entry]:
                 run += 1
             cols[kept] = cols[entry]
-            values[kept] = values[entry:run].mean() if average else values[run - 1]
+            if merge == _MAX:
+                values[kept] = values[entry:run].max()
+            elif merge in (_MEAN, _SUM):
+                values[kept] = values[entry:run].sum() / (run - entry if merge == _MEAN else 1)
+            else:
+                values[kept] = values[run - 1]
             kept += 1
             entry = run
         starts[row + 1] = kept

@@ -8,8 +8,7 @@ Format = Literal[
     "text", "json", "jsonl", "xlsx", "parquet", "matrixmarket", "npz", "frame", "sparse", "array"
 ]
 Layout = Literal["long", "wide"]
-ExportWhat = Literal["factors", "completed"]
-ExportFormat = Literal["csv", "parquet", "npz"]
+Kind = Literal["values", "interactions", "table"]
 
 KIB, MIB, GIB = 2**10, 2**20, 2**30
 

@@ -10,7 +10,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from rankfill.service.storage.formats import FORMAT
+from rankfill.stored.stamps import FORMAT
 from tests.support.service import Service, ratings_csv
 
 STORED = Path(__file__).with_name("stored")

@@ -9,6 +9,8 @@ import pytest
 from rankfill.errors import Unreadable
 from rankfill.service.storage import formats
 from rankfill.service.storage.opening import open_blobs
+from rankfill.stored import array_file
+from rankfill.stored.stamps import FORMAT
 from tests.support.stores import add_dataset, add_model, bucket_only, folder_only, submit
 
 ARRAYS = {
@@ -24,7 +26,7 @@ ARRAYS = {
 def stored(settings_for):
     blobs, scratch = open_blobs(settings_for())
     with scratch() as folder:
-        formats.write_arrays(folder / "file", ARRAYS)
+        array_file.write_arrays(folder / "file", ARRAYS)
         blobs.move_in("models/a", folder / "file")
     return blobs
 
@@ -33,7 +35,7 @@ def stored(settings_for):
 @pytest.mark.parametrize("mapped", [False, True])
 def test_arrays_come_back_as_they_were(stored, monkeypatch, mapped):
     if mapped:
-        monkeypatch.setattr(formats, "_MAP_FROM_BYTES", 1)
+        monkeypatch.setattr(array_file, "_MAP_FROM_BYTES", 1)
     arrays = formats.load_arrays(stored, "models/a")
     for name, array in ARRAYS.items():
         np.testing.assert_array_equal(arrays[name], array, strict=True)
@@ -64,7 +66,8 @@ def test_a_damaged_local_copy_is_fetched_again(stored, tmp_path):
 def test_a_file_of_a_newer_release_is_refused(open_store, tmp_path, shelf):
     job_id = add_model(open_store())
     (path,) = (tmp_path / "data" / shelf).iterdir()
-    path.write_bytes(path.read_bytes().replace(b'{"format":1', b'{"format":2', 1))
+    now, newer = (b'{"format":%d' % version for version in (FORMAT, FORMAT + 1))
+    path.write_bytes(path.read_bytes().replace(now, newer, 1))
     with pytest.raises(Unreadable, match="Upgrade rankfill") as refusal:
         open_store().models.load(job_id)
     assert refusal.value.code == "newer_format"
@@ -76,7 +79,7 @@ def test_every_file_carries_the_format(store, tmp_path):
     add_model(store, alias="live")
     files = [path for path in (tmp_path / "data").rglob("*") if path.is_file()]
     filled = [path for path in files if path.stat().st_size]
-    assert {json.loads(path.read_bytes().split(b"\n")[0])["format"] for path in filled} == {1}
+    assert {json.loads(path.read_bytes().split(b"\n")[0])["format"] for path in filled} == {FORMAT}
     assert {path.name for path in files if path not in filled} == {
         job_id,
         "store.lock",

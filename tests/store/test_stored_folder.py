@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 
-from rankfill.service.storage.formats import FORMAT
+from rankfill.stored.stamps import FORMAT
 from tests.store.make_stored_folder import STORED
 
 

@@ -10,7 +10,7 @@ from rankfill.numerics.simulation import simulate
 from rankfill.schemas.params import FitParams
 from rankfill.schemas.reading import ReadAs
 from rankfill.schemas.records import JobRequest
-from rankfill.service.storage.formats import write_arrays
+from rankfill.stored.array_file import write_arrays
 
 folder_only = pytest.mark.parametrize("place", ["folder"])
 bucket_only = pytest.mark.parametrize("place", ["bucket"])

@@ -11,9 +11,11 @@ from rankfill.schemas.reading import ReadAs, ReadLimits
 from rankfill.schemas.records import DatasetInfo, Page
 from rankfill.service.storage.blobs import Blobs
 from rankfill.service.storage.disk import Scratch
-from rankfill.service.storage.formats import damage_in, load_arrays, write_arrays
+from rankfill.service.storage.formats import load_arrays
 from rankfill.service.storage.ids import new_id
 from rankfill.service.storage.records import Shelf, first_page
+from rankfill.stored.array_file import write_arrays
+from rankfill.stored.stamps import damage_in
 
 log = logging.getLogger(__name__)
 

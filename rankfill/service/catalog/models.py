@@ -16,7 +16,8 @@ from rankfill.service.catalog.datasets import Datasets
 from rankfill.service.changes import Feed
 from rankfill.service.jobs.record import model_key
 from rankfill.service.storage.blobs import Blobs
-from rankfill.service.storage.formats import damage_in, load_arrays
+from rankfill.service.storage.formats import load_arrays
+from rankfill.stored.stamps import damage_in
 
 # How long a ref's meaning is trusted, if the feed brings no word of a change.
 _TRUST_SECONDS = 1.0

@@ -14,8 +14,8 @@ from rankfill.service.jobs.record import JobRecord, idempotency_key
 from rankfill.service.jobs.states import Ledger
 from rankfill.service.settings import Settings
 from rankfill.service.storage.blobs import Blobs
-from rankfill.service.storage.formats import damage_in, stamped, unstamped
 from rankfill.service.storage.ids import new_id
+from rankfill.stored.stamps import damage_in, stamped, unstamped
 
 
 class Admission:

@@ -6,7 +6,7 @@ from itertools import count, groupby
 
 from rankfill.schemas.results import Iteration
 from rankfill.service.storage.blobs import Blobs
-from rankfill.service.storage.formats import damage_in, stamped, unstamped
+from rankfill.stored.stamps import damage_in, stamped, unstamped
 
 _PAGE_SIZE = 500
 

@@ -8,7 +8,7 @@ from rankfill.service.storage.bucket import Bucket
 from rankfill.service.storage.bucket_cache import LocalCopies
 from rankfill.service.storage.disk import Scratch
 from rankfill.service.storage.folder import Folder
-from rankfill.service.storage.formats import damage_in, stamped, unstamped
+from rankfill.stored.stamps import damage_in, stamped, unstamped
 
 _FORMAT_KEY = "format.json"
 

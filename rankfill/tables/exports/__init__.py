@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from rankfill.dataset import Ids
 from rankfill.errors import InvalidInput
 from rankfill.model import Model
-from rankfill.schemas.reading import ExportFormat, ExportWhat, ReadAs
+from rankfill.schemas.exports import ExportFormat, ExportWhat
+from rankfill.schemas.reading import ReadAs
 from rankfill.tables.cells import is_unnamed
 
 MEDIA_TYPES: dict[ExportFormat, str] = {

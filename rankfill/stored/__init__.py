@@ -1,0 +1,1 @@
+"""How datasets and models are laid out in bytes, for the service and for `Model.save` alike."""
