@@ -1,4 +1,4 @@
-"""Datasets, jobs and aliases, as the service reports them."""
+"""Datasets, jobs, models and aliases, as the service reports them."""
 
 from datetime import datetime
 from typing import Annotated, Generic, Literal, TypeVar
@@ -6,7 +6,7 @@ from typing import Annotated, Generic, Literal, TypeVar
 from pydantic import BaseModel, Field
 
 from rankfill.schemas.params import FitParams, Number
-from rankfill.schemas.reading import ReadAs
+from rankfill.schemas.reading import Kind, ReadAs
 from rankfill.schemas.results import FitResult, Iteration
 
 Item = TypeVar("Item")
@@ -16,6 +16,11 @@ Status = Literal["queued", "running", FinalStatus]
 Phase = Literal["waiting_for_worker", "queued", "starting", "holdout", "fit", "saving", "done"]
 
 ALIAS_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$"
+LONGEST_NAME = 255
+
+# A key has no colon, so that `key:value` can be told apart in a filter.
+LabelKey = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9._/-]{0,99}$")]
+ShortText = Annotated[str, Field(max_length=LONGEST_NAME)]
 
 
 class Page(BaseModel, Generic[Item]):
@@ -30,6 +35,8 @@ class DatasetInfo(BaseModel):
 
     id: str
     name: str
+    kind: Kind = "values"
+    has_time: bool = Field(False, description="Whether its entries have times.")
     rows: int
     cols: int
     entries: int
@@ -69,6 +76,9 @@ class Job(BaseModel):
     """One fit. Once it has succeeded, its id is also its model's."""
 
     id: str
+    name: str | None = None
+    labels: dict[str, str] = {}
+    imported: bool = Field(False, description="Its model was uploaded as a file, not fitted here.")
     dataset_id: str
     status: Status = Field(description="`succeeded`, `failed` and `cancelled` are final.")
     phase: Phase = Field(description="`waiting_for_worker` is queued with no worker running.")
@@ -86,6 +96,23 @@ class Job(BaseModel):
     @property
     def is_final(self) -> bool:
         return self.status not in ("queued", "running")
+
+
+class ModelInfo(BaseModel):
+    """A model that can be served, whether it was fitted here or uploaded."""
+
+    id: str = Field(description="Also the id of its job.")
+    name: str | None
+    labels: dict[str, str]
+    imported: bool = Field(description="It was uploaded as a file, not fitted here.")
+    dataset_id: str
+    kind: Kind
+    rows: int
+    cols: int
+    entries: int
+    result: FitResult = Field(description="Its method, its rank and its scores.")
+    aliases: list[str] = Field(description="Those that point at it now.")
+    created_at: datetime
 
 
 class Alias(BaseModel):

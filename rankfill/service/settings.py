@@ -1,5 +1,6 @@
 """Every setting of the service. Each is also an environment variable, `RANKFILL_<NAME>`."""
 
+import re
 from ipaddress import ip_address
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -19,6 +20,7 @@ from rankfill.errors import InvalidInput
 from rankfill.schemas.reading import GIB, MIB, ReadLimits
 
 ENV_PREFIX = "RANKFILL_"
+_DEFAULT_PORT = 8000
 
 Count = Annotated[int, Field(ge=1)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
@@ -31,7 +33,9 @@ class Settings(BaseSettings, ReadLimits):
     model_config = SettingsConfigDict(env_prefix=ENV_PREFIX, env_ignore_empty=True, frozen=True)
 
     host: str = "127.0.0.1"
-    port: int = Field(8000, ge=1, le=65535)
+    port: int = Field(_DEFAULT_PORT, ge=1, le=65535)
+    root_path: str = ""
+    api_processes: Count = 1
     workers: int = Field(1, ge=0)
     threads: Count | None = None
 
@@ -79,6 +83,20 @@ class Settings(BaseSettings, ReadLimits):
     @classmethod
     def _with_a_unit(cls, size: Any) -> int:
         return TypeAdapter(ByteSize).validate_python(size)
+
+    @field_validator("port", mode="before")
+    @classmethod
+    def _unless_a_service_link(cls, port: Any) -> Any:
+        """Kubernetes sets `RANKFILL_PORT=tcp://...` in every pod near a Service of our name."""
+        return _DEFAULT_PORT if str(port).startswith(("tcp://", "udp://", "sctp://")) else port
+
+    @field_validator("root_path")
+    @classmethod
+    def _as_a_prefix(cls, path: str) -> str:
+        prefix = "".join(f"/{part}" for part in path.split("/") if part)
+        if not re.fullmatch(r"(/[\w~@+-][\w.~@+-]*)*", prefix, re.ASCII):
+            raise ValueError("give only the path under which the proxy serves us, as in /rankfill")
+        return prefix
 
     @field_validator("allowed_hosts", mode="before")
     @classmethod
