@@ -21,15 +21,20 @@ _PLACEHOLDERS: dict[Any, str] = {
     tuple: "LOW,HIGH",
     list: "A,B,C",
 }
+_REPEATED: dict[Any, str] = {list: "TEXT", dict: "KEY=VALUE"}
 
 
 def with_flags(*schemas: type[BaseModel]) -> Callable[[Command], Command]:
-    """Give a command a flag for each optional field. They arrive, as typed, in its `**flags`."""
+    """Give a command a flag for each optional field that is not already its own parameter.
+
+    They arrive, as typed, in its `**flags`.
+    """
 
     def decorate(command: Command) -> Command:
         signature = inspect.signature(command)
         *own, _flags = signature.parameters.values()
-        derived = [_flag(name, field) for schema in schemas for name, field in _optional(schema)]
+        fields = {name: field for schema in schemas for name, field in _optional(schema)}
+        derived = [_flag(name, fields[name]) for name in fields if name not in signature.parameters]
         vars(command)["__signature__"] = signature.replace(parameters=[*own, *derived])
         return command
 
@@ -41,7 +46,7 @@ def values_for(schema: type[BaseModel], flags: Mapping[str, Any]) -> dict[str, A
     return {
         name: _value(name, field, flags[name])
         for name, field in _optional(schema)
-        if flags[name] not in (None, [], ())
+        if flags.get(name) not in (None, [], ())
     }
 
 
@@ -57,8 +62,8 @@ def _flag(name: str, field: FieldInfo) -> inspect.Parameter:
     kind: Any = str | None
     notes = [field.description or ""]
     placeholder: str | None = _placeholder(field)
-    if get_origin(field.annotation) is list:
-        kind, placeholder = list[str] | None, "TEXT"
+    if get_origin(field.annotation) in _REPEATED:
+        kind, placeholder = list[str] | None, _REPEATED[get_origin(field.annotation)]
         notes.append("May be repeated.")
     elif bool in get_args(field.annotation):
         kind, placeholder = bool | None, None
@@ -99,7 +104,8 @@ def _value(name: str, field: FieldInfo, typed: Any) -> Any:
     """The first reading that the field accepts: `none` is a word to --center, null to --bounds."""
     adapter: TypeAdapter[Any] = TypeAdapter(field.rebuild_annotation())
     reasons = []
-    for reading in _readings(typed):
+    is_mapping = get_origin(field.annotation) is dict
+    for reading in [_mapping(name, typed)] if is_mapping else _readings(typed):
         try:
             return adapter.validate_python(reading)
         except ValidationError as error:
@@ -113,6 +119,16 @@ def _value(name: str, field: FieldInfo, typed: Any) -> Any:
     raise InvalidInput(
         f"--{_dashed(name)} cannot be {typed!r}. {remedy}.", code="invalid_parameter"
     )
+
+
+def _mapping(name: str, pairs: list[str]) -> dict[str, str]:
+    for pair in pairs:
+        if "=" not in pair:
+            raise InvalidInput(
+                f"--{_dashed(name)} cannot be {pair!r}. It takes KEY=VALUE.",
+                code="invalid_parameter",
+            )
+    return dict(pair.split("=", 1) for pair in pairs)
 
 
 def _readings(typed: Any) -> Iterator[Any]:
