@@ -21,12 +21,26 @@ def _as_list(value: Any) -> Any:
     return [value] if isinstance(value, str | int | float) else value
 
 
+def _as_weights(value: Any) -> Any:
+    if isinstance(value, dict):
+        return [f"{event}:{weight}" for event, weight in value.items()]
+    return value
+
+
+class _Growing(BaseModel):
+    """A pickle from before a field was added loads with that field's default."""
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        defaults = vars(self.model_construct())
+        super().__setstate__(state | {"__dict__": defaults | state["__dict__"]})
+
+
 # A query gives text alone. In Python, `2` and `99` read better than `"2"` and `["99"]`.
 Text = Annotated[str, BeforeValidator(_as_text)]
 Texts = Annotated[list[Text], BeforeValidator(_as_list)]
 
 
-class ReadOptions(BaseModel):
+class ReadOptions(_Growing):
     """Overrides for what the reader would otherwise find from the content."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
@@ -55,9 +69,27 @@ class ReadOptions(BaseModel):
         None, max_length=40, description="A text file's encoding, such as `cp1251`."
     )
     sheet: Text | None = Field(None, description="A workbook's sheet, by name or position.")
+    kind: Literal["auto", "values", "interactions"] = Field(
+        "auto",
+        description="`values` are ratings or measurements. `interactions` say who touched what, "
+        "and repeats add up. `auto` is `interactions` for a long table with no value column.",
+    )
+    time_column: Text | None = Field(None, description="The column of times, in a long table.")
+    event_column: Text | None = Field(
+        None, description="The column that says what happened, in a log of interactions."
+    )
+    event_weight: Annotated[Texts, BeforeValidator(_as_weights)] = Field(
+        [], description="The strength of an event, such as `purchase:5`. Others count as 1."
+    )
+    skip_lines: Texts = Field(
+        [], description="Lines to pass over, counted from 1: a number, or a range such as `2-3`."
+    )
+    on_missing_id: Literal["error", "skip"] = Field(
+        "error", description="What to do with a line whose row or col id is empty."
+    )
 
 
-class ReadAs(BaseModel):
+class ReadAs(_Growing):
     """The reader's decisions. A field is null where it does not apply."""
 
     format: Format
@@ -75,10 +107,16 @@ class ReadAs(BaseModel):
     )
     col_column: str | None = None
     value_column: str | None = None
-    ignored_columns: list[str] = []
+    ignored_columns: list[str] = Field([], description="Columns that gave neither ids nor values.")
     skipped_lines: int = Field(0, description="Titles, comments and empty lines.")
     missing_values: int = Field(0, description="Cells whose value is missing.")
     duplicates: int = Field(0, description="Entries merged into another of the same cell.")
+    kind: Kind = "values"
+    time_column: str | None = None
+    event_column: str | None = None
+    options: dict[str, Any] = Field(
+        {}, description="The options that the reader was given. An append inherits them."
+    )
 
 
 class ReadLimits(BaseModel):
