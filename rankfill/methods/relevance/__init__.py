@@ -1,0 +1,25 @@
+"""Which cols a row will touch and like: a blend of linear maps from its entries to scores.
+
+`signals` weighs a row's entries, `terms` builds the maps from `links` and `factors`, `blend` learns
+how much each counts on a holdout from `splits`, and `model` serves the sum.
+"""
+
+from rankfill.methods.relevance.fit import (
+    RelevanceFit,
+    RelevanceStep,
+    fit_relevance,
+    relevance_memory,
+    warm_up,
+)
+from rankfill.methods.relevance.model import Relevance
+from rankfill.methods.relevance.signals import usual_liked_from
+
+__all__ = [
+    "Relevance",
+    "RelevanceFit",
+    "RelevanceStep",
+    "fit_relevance",
+    "relevance_memory",
+    "usual_liked_from",
+    "warm_up",
+]
