@@ -23,7 +23,7 @@ import psutil
 from tests.support.jobs import gone
 from tests.support.service import Service, ratings_csv, until
 
-VICTIMS = ("horse", "horse", "worker", "app", "valkey", "all")
+VICTIMS = ("fit", "fit", "worker", "app", "valkey", "all")
 METHODS = ("auto", "adaptive-impute", "adaptive-bayes", "soft-impute")
 ROWS, COLS, DATASETS, WORKERS = 500, 200, 4, 2
 MOST_UNFINISHED = 8
@@ -71,8 +71,8 @@ class Target:
     def _find(self, victim):
         if victim == "all":
             return self.service.family()
-        if victim == "horse":
-            return [horse for worker in self._find("worker") for horse in worker.children()]
+        if victim == "fit":
+            return [fit for worker in self._find("worker") for fit in worker.children()]
         # A busy worker first.
         return sorted(self.service.children(victim), key=lambda child: not child.children())
 

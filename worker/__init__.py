@@ -1,1 +1,1 @@
-"""The RQ worker and the task that runs one job."""
+"""The worker. A job goes from `rq_worker` to `job_run`, whose `fit_process` runs a `fit_task`."""

@@ -33,7 +33,7 @@ def main() -> None:
     with store:
         log.info("worker loading its kernels; the first start compiles them")
         warm_up()
-        # Horses inherit all this. A collection would write to it, and so copy every page.
+        # Forked fits inherit all this. A collection would write to it, and so copy every page.
         gc.freeze()
         worker = _once_redis_answers(settings, store)
         log.info("worker ready", extra={"worker": worker.name, "queue": store.name})

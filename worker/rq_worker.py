@@ -9,8 +9,9 @@ from types import FrameType
 
 from redis import RedisError
 from redis.client import Pipeline
-from rq import SimpleWorker, worker_registration
+from rq import Queue, SimpleWorker, worker_registration
 from rq.exceptions import StopRequested
+from rq.job import Job as Message
 from rq.serializers import JSONSerializer
 
 from rankfill.errors import RankfillError
@@ -19,8 +20,7 @@ from rankfill.service.jobs.memory import memory_budget
 from rankfill.service.jobs.queue import LiveWorker, connect
 from rankfill.service.settings import Settings
 from rankfill.service.store import Store
-from worker.attempt import Attempt
-from worker.task import job_runner
+from worker.job_run import JobRun
 
 log = logging.getLogger(__name__)
 
@@ -30,7 +30,7 @@ _STOP_SECONDS = 6
 
 
 class Worker(SimpleWorker):
-    """It forks its own horse (see `worker.horse`), as RQ's would write state from the child."""
+    """RQ brings the messages. A `JobRun` does the work, and keeps a job's state in the store."""
 
     max_connection_wait_time = 1.0
 
@@ -47,7 +47,6 @@ class Worker(SimpleWorker):
 
     def work_until_stopped(self) -> None:
         """RQ's loop ends at most errors of Redis, so it is entered again until we are to stop."""
-        job_runner.set(self._run_job)
         threading.Thread(target=self._keep_beating, daemon=True).start()
         with suppress(StopRequested):
             while not self._stop_requested:
@@ -57,6 +56,21 @@ class Worker(SimpleWorker):
                     log.warning("worker lost the queue; trying again")
                     time.sleep(1)
 
+    def execute_job(self, job: Message, queue: Queue) -> None:
+        """Run the job that a message names, if the store says that it still waits."""
+        (job_id,) = job.args
+        self._presence = self._presence._replace(job_id=job_id)
+        try:
+            self._take(job, queue)
+            if record := self._store.states.start(job_id):
+                with logs.about(record.id, record.request_id):
+                    JobRun(self._settings, self._store, record, lambda: self._stop_requested).run()
+        except RankfillError as error:
+            # Not even the outcome could be stored. The janitor will find the job.
+            log.warning(error.detail, extra={"job_id": job_id})
+        finally:
+            self._presence = self._presence._replace(job_id="")
+
     def request_stop(self, signum: int, frame: FrameType | None) -> None:
         if self._stop_requested:
             return
@@ -65,7 +79,7 @@ class Worker(SimpleWorker):
         backstop = threading.Timer(_STOP_SECONDS, os._exit, [1])
         backstop.daemon = True
         backstop.start()
-        if self.get_state() != "busy":
+        if not self._presence.job_id:
             raise StopRequested
 
     def register_birth(self) -> None:
@@ -77,9 +91,6 @@ class Worker(SimpleWorker):
         batch = self.connection.pipeline() if pipeline is None else pipeline
         batch.hset(self.key, mapping=self.serialize() | self._presence._asdict())
         worker_registration.register(self, batch)
-        if self._presence.job_id:  # Or RQ would report a long job as abandoned.
-            for execution in list(self.executions.values()):
-                execution.heartbeat(self.queues[0].started_job_registry, self.worker_ttl, batch)
         super().heartbeat(_DEAD_AFTER_SECONDS, batch)
         if pipeline is None:
             batch.execute()
@@ -87,22 +98,18 @@ class Worker(SimpleWorker):
     def subscribe(self) -> None:
         """Take no commands from RQ: jobs are cancelled in the store, where it cannot be missed."""
 
+    def _take(self, message: Message, queue: Queue) -> None:
+        """From here on our heartbeat, not the message, says that the job is in good hands."""
+        with self.connection.pipeline() as batch:
+            self.set_state("busy", batch)
+            self.heartbeat(pipeline=batch)
+            batch.lrem(queue.intermediate_queue_key, 1, message.id)
+            batch.delete(message.key)
+            batch.execute()
+
     def _keep_beating(self) -> None:
         while True:
             time.sleep(_BEAT_SECONDS)
             if self.birth_date and (self._presence.job_id or not self._stop_requested):
                 with suppress(RedisError):
                     self.heartbeat()
-
-    def _run_job(self, job_id: str) -> None:
-        self._presence = self._presence._replace(job_id=job_id)
-        try:
-            self.heartbeat()
-            if job := self._store.ledger.start(job_id):
-                with logs.about(job.id, job.request_id):
-                    Attempt(self._settings, self._store, job, lambda: self._stop_requested).run()
-        except RankfillError as error:
-            # Not even the outcome could be stored. The janitor will find the job.
-            log.warning(error.detail, extra={"job_id": job_id})
-        finally:
-            self._presence = self._presence._replace(job_id="")

@@ -63,6 +63,13 @@ class JobRequest(FitParams):
     timeout_seconds: Annotated[Number, Field(gt=0)] | None = Field(
         None, description="Fail the job after running this long. The default is a setting."
     )
+    name: ShortText | None = Field(None, description="For people. It need not be unique.")
+    labels: dict[LabelKey, ShortText] = Field(
+        {},
+        max_length=64,
+        description="Keys and values to find the job by.",
+        json_schema_extra={"additionalProperties": False},
+    )
 
 
 class JobError(BaseModel):

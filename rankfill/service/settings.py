@@ -38,10 +38,13 @@ class Settings(BaseSettings, ReadLimits):
     api_processes: Count = 1
     workers: int = Field(1, ge=0)
     threads: Count | None = None
+    fit_start: Literal["auto", "fork", "spawn"] = "auto"
 
     data_dir: Path = Path("rankfill-data")
     store_url: str | None = None
     redis_url: SecretStr | None = None
+    bucket_retry_seconds: Annotated[Positive, Field(le=240)] = 5
+    store_outage_seconds: Positive = 600
     retention_days: Positive | None = None
     model_cache_bytes: Size = ByteSize(2 * GIB)
     disk_cache_bytes: Size = ByteSize(20 * GIB)

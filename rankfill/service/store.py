@@ -5,22 +5,22 @@ from typing import Self
 
 from rankfill.schemas.operations import Readiness
 from rankfill.schemas.records import FinalStatus
+from rankfill.service.announcements import Announcements
 from rankfill.service.catalog.aliases import Aliases
 from rankfill.service.catalog.datasets import Datasets
 from rankfill.service.catalog.models import Models
 from rankfill.service.catalog.removal import Removal
-from rankfill.service.changes import Feed
 from rankfill.service.janitor import Janitor
 from rankfill.service.jobs.admission import Admission
 from rankfill.service.jobs.jobs import Jobs
-from rankfill.service.jobs.outcomes import Outcomes, Tally
+from rankfill.service.jobs.outcomes import OutcomeCounts, Outcomes
 from rankfill.service.jobs.queue import JobQueue, connect
 from rankfill.service.jobs.record import JobRecord
 from rankfill.service.jobs.recovery import Recovery
-from rankfill.service.jobs.states import Ledger
+from rankfill.service.jobs.states import JobStates
 from rankfill.service.settings import Settings
 from rankfill.service.storage.opening import open_blobs, store_name
-from rankfill.service.storage.records import Shelf
+from rankfill.service.storage.records import Records
 
 
 class Store:
@@ -30,28 +30,34 @@ class Store:
         redis = connect(settings)
         blobs, self.scratch = open_blobs(settings)
         self.name = name = store_name(blobs)
-        queue, feed, tally = JobQueue(redis, name), Feed(redis, name), Tally(redis, name)
-        jobs = Shelf(blobs, "jobs", JobRecord, "job")
+        queue, counts = JobQueue(redis, name), OutcomeCounts(redis, name)
+        self.announcements = announcements = Announcements(redis, name)
+        jobs = Records(blobs, "jobs", JobRecord, "job")
 
         self.datasets = datasets = Datasets(blobs, self.scratch, settings)
-        self.aliases = aliases = Aliases(blobs, jobs, feed)
-        self.models = Models(blobs, datasets, aliases, feed, settings.model_cache_bytes)
-        self.ledger = ledger = Ledger(
-            blobs, jobs, aliases, queue, feed, tally, settings.max_attempts
+        self.aliases = aliases = Aliases(blobs, jobs, announcements)
+        self.models = Models(
+            blobs, self.scratch, jobs, datasets, aliases, settings.model_cache_bytes
         )
-        admission = Admission(settings, blobs, datasets, aliases, ledger, queue)
-        self.jobs = Jobs(admission, ledger, queue, feed)
+        announcements.on_change(self.models.forget)
+        self.states = states = JobStates(
+            blobs, jobs, aliases, queue, announcements, counts, settings.max_attempts
+        )
+        admission = Admission(settings, blobs, datasets, aliases, states, queue)
+        self.jobs = Jobs(admission, states, queue, announcements)
 
-        self._removal = removal = Removal(blobs, datasets, aliases, ledger, feed)
-        recovery = Recovery(blobs, ledger, queue)
+        self._removal = removal = Removal(blobs, datasets, aliases, states, announcements)
+        recovery = Recovery(blobs, states, queue)
         self._janitor = Janitor(blobs, self.scratch, recovery, removal, settings.retention_days)
-        self._blobs, self._queue, self._feed, self._tally = blobs, queue, feed, tally
+        self._blobs, self._queue, self._counts = blobs, queue, counts
         self._closed = threading.Event()
 
     def start(self) -> None:
         """Start the janitor, and listen for other processes' changes."""
         self._janitor.start(self._closed)
-        threading.Thread(target=self._feed.listen, args=(self._closed,), daemon=True).start()
+        threading.Thread(
+            target=self.announcements.listen, args=(self._closed,), daemon=True
+        ).start()
 
     def close(self) -> None:
         self._closed.set()
@@ -77,4 +83,4 @@ class Store:
         return Readiness(status="ready", workers=len(workers), queued=queued, running=running)
 
     def outcomes(self) -> dict[FinalStatus, Outcomes]:
-        return self._tally.read()
+        return self._counts.read()

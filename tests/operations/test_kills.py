@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from tests.support.jobs import QUICK, cancel, gone, horse_of, iterating, predict
+from tests.support.jobs import QUICK, cancel, fit_process_of, gone, iterating, predict
 from tests.support.service import ENDLESS, Service, until
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs the parent-death signal")
@@ -18,14 +18,14 @@ def victim(tmp_path_factory):
         yield running.ready()
 
 
-def test_a_job_that_keeps_losing_its_horse_fails_with_the_reason(victim):
+def test_a_job_that_keeps_losing_its_fit_fails_with_the_reason(victim):
     dataset_id = victim.upload()
     job_id = victim.submit(dataset_id, **ENDLESS)
     (worker,) = victim.children("worker")
 
     for attempt in (1, 2, 3):
         iterating(victim, job_id, attempt)
-        horse_of(worker).kill()
+        fit_process_of(worker).kill()
 
     job = victim.wait(job_id)
     assert (job["status"], job["attempts"], job["error"]["code"]) == ("failed", 3, "worker_died")
@@ -38,15 +38,15 @@ def test_a_job_that_keeps_losing_its_horse_fails_with_the_reason(victim):
 
 
 @linux_only
-def test_a_killed_worker_takes_its_horse_along_and_the_job_runs_again(victim):
+def test_a_killed_worker_takes_its_fit_along_and_the_job_runs_again(victim):
     job_id = victim.submit(victim.upload(), **ENDLESS)
     iterating(victim, job_id)
     (worker,) = victim.children("worker")
-    horse = horse_of(worker)
+    fit = fit_process_of(worker)
 
     worker.kill()
 
-    until(lambda: gone(horse), 2)
+    until(lambda: gone(fit), 2)
     until(lambda: victim.log().count("worker ready") == 2, 120)
     iterating(victim, job_id, attempt=2, seconds=30)
     cancel(victim, job_id)

@@ -1,7 +1,12 @@
 """Redis down, wiped, and back with an old snapshot."""
 
-from tests.support.jobs import QUICK, cancel, horse_of, iterating, predict
-from tests.support.service import ENDLESS, until
+import json
+
+from rq import Queue
+from rq.serializers import JSONSerializer
+
+from tests.support.jobs import QUICK, cancel, fit_process_of, iterating, predict
+from tests.support.service import ENDLESS, RANKFILL, START_SECONDS, Process, until
 
 
 def test_an_outage_stops_only_submissions(start_service, redis):
@@ -11,7 +16,7 @@ def test_an_outage_stops_only_submissions(start_service, redis):
     iterating(service, running)
     waiting = service.submit(done["dataset_id"], **QUICK)
     (worker,) = service.children("worker")
-    horse = horse_of(worker)
+    fit = fit_process_of(worker)
 
     redis.kill()
 
@@ -30,7 +35,7 @@ def test_an_outage_stops_only_submissions(start_service, redis):
     redis.start_again()
 
     until(lambda: service.http.get("/readyz").json().get("queued") == 1)
-    assert (service.job(running)["attempts"], horse_of(worker)) == (1, horse)
+    assert (service.job(running)["attempts"], fit_process_of(worker)) == (1, fit)
     cancel(service, running)
     assert service.wait(waiting)["status"] == "succeeded"
     assert service.children("worker") == [worker]
@@ -53,3 +58,20 @@ def test_a_wipe_keeps_finished_work_and_the_order_of_the_rest(start_service, red
     jobs = [service.wait(job_id) for job_id in waiting]
     assert [(job["status"], job["attempts"]) for job in jobs] == [("succeeded", 1)] * 3
     assert sorted(jobs, key=lambda job: job["started_at"]) == jobs
+
+
+def test_a_message_that_the_release_left_in_redis_runs(start_service, redis):
+    service = start_service(redis_url=redis.url, workers=0)
+    job_id = service.submit(service.upload(), **QUICK)
+    service.stop()
+    redis.client.flushall()
+    name = json.loads((service.data_dir / "format.json").read_text())["name"]
+    queue = Queue(name, connection=redis.client, serializer=JSONSerializer)
+    queue.enqueue_call(
+        "worker.task.run_job", args=(job_id,), job_id=f"{job_id}-0", timeout=-1, result_ttl=0
+    )
+
+    with Process(RANKFILL, "worker", data_dir=service.data_dir, redis_url=redis.url) as worker:
+        until(lambda: "job succeeded" in worker.log(), START_SECONDS)
+        assert "put back on the queue" not in worker.log()
+        assert redis.client.keys("rq:job:*") + redis.client.keys("*intermediate*") == []

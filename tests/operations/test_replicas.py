@@ -9,7 +9,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from tests.support.jobs import QUICK, cancel, gone, horse_of, iterating, predict
+from tests.support.jobs import QUICK, cancel, fit_process_of, gone, iterating, predict
 from tests.support.servers import RedisServer, S3Server
 from tests.support.service import ENDLESS, RANKFILL, Process, Service, ratings_csv, until
 
@@ -92,9 +92,9 @@ def test_an_alias_swaps_across_replicas_without_a_failed_or_mixed_answer(fleet):
 def test_cancel_reaches_a_worker_on_another_machine(fleet):
     job_id = fleet.a.submit(fleet.a.upload(), **ENDLESS)
     iterating(fleet.b, job_id)
-    horse = horse_of(fleet.worker.family()[0])
+    fit = fit_process_of(fleet.worker.family()[0])
     cancel(fleet.b, job_id)
-    until(lambda: gone(horse), 2)
+    until(lambda: gone(fit), 2)
 
 
 def test_with_the_bucket_gone_cached_models_are_still_served(fleet):

@@ -3,19 +3,19 @@
 import time
 from datetime import datetime
 
-from tests.support.jobs import QUICK, cancel, gone, horse_of, iterating, predict
+from tests.support.jobs import QUICK, cancel, fit_process_of, gone, iterating, predict
 from tests.support.service import ENDLESS, ratings_csv, until
 
 
 def test_cancel_stops_a_running_job_within_two_seconds(service):
     job_id = service.submit(service.upload(), alias="never", **ENDLESS)
     iterating(service, job_id)
-    horse = horse_of(*service.children("worker"))
+    fit = fit_process_of(*service.children("worker"))
 
     cancel(service, job_id)
 
     cancelled = service.job(job_id)
-    until(lambda: gone(horse), 2)
+    until(lambda: gone(fit), 2)
     service.fit(cancelled["dataset_id"], **QUICK)
     assert service.job(job_id) == cancelled
     assert service.http.get("/v1/aliases/never").status_code == 404

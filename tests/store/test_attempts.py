@@ -1,20 +1,24 @@
-"""How a worker's attempt ends when the fit misbehaves. The horse is a real fork."""
+"""How a worker's attempt ends when the fit misbehaves. The fit's process is a real fork."""
 
+import errno
 import os
+import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from rankfill.errors import InvalidInput
-from tests.support.stores import fitted, folder_only, submit
-from worker import attempt
+from tests.support.stores import add_model, fitted, folder_only, submit
+from worker import fit_process, fit_task
+from worker.job_run import JobRun
 
 pytestmark = [folder_only, pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")]
 
 
-def attempted(store, settings):
-    job_id = submit(store)
-    attempt.Attempt(settings, store, store.ledger.start(job_id), lambda: False).run()
+def attempted(store, settings, **params):
+    job_id = submit(store, **params)
+    JobRun(settings, store, store.states.start(job_id), lambda: False).run()
     return store.jobs.get(job_id)
 
 
@@ -35,7 +39,7 @@ def test_an_error_of_the_solver_fails_the_job_at_once_with_its_reason(
         on_iteration(first_iteration)
         raise error
 
-    monkeypatch.setattr(attempt, "fit", failing_fit)
+    monkeypatch.setattr(fit_task, "fit", failing_fit)
     job = attempted(store, settings_for())
 
     assert (job.status, job.attempts, job.error.code) == ("failed", 1, code)
@@ -43,8 +47,8 @@ def test_an_error_of_the_solver_fails_the_job_at_once_with_its_reason(
     assert store.jobs.iterations(job.id) == [first_iteration]
 
 
-def test_a_horse_that_exits_without_a_word_is_no_success(store, settings_for, monkeypatch):
-    monkeypatch.setattr(attempt, "fit", lambda *_, **__: os._exit(0))
+def test_a_fit_that_exits_without_a_word_is_no_success(store, settings_for, monkeypatch):
+    monkeypatch.setattr(fit_task, "fit", lambda *_, **__: os._exit(0))
     job = attempted(store, settings_for())
     assert job.status == "queued"
     assert "exited with status 0" in job.message
@@ -53,3 +57,32 @@ def test_a_horse_that_exits_without_a_word_is_no_success(store, settings_for, mo
 def test_a_worker_keeps_to_its_own_memory_budget(store, settings_for):
     job = attempted(store, settings_for(worker_memory_bytes=1000))
     assert (job.status, job.error.code) == ("failed", "not_enough_memory")
+
+
+@pytest.mark.parametrize(("start", "call"), [("fork", "fork"), ("spawn", "posix_spawn")])
+def test_a_process_that_cannot_start_is_not_blamed_on_the_disk(
+    open_store, settings_for, monkeypatch, start, call
+):
+    def refuse(*_, **__):
+        raise OSError(errno.EAGAIN, os.strerror(errno.EAGAIN))
+
+    monkeypatch.setattr(os, call, refuse)
+    job = attempted(open_store(max_attempts=1), settings_for(fit_start=start))
+
+    assert f"could not start a process ({os.strerror(errno.EAGAIN)})" in job.error.detail
+    assert "limits on processes" in job.error.detail
+    assert "disk" not in job.error.detail
+
+
+def test_on_macos_a_fresh_interpreter_gives_what_a_fork_does(store, settings_for, monkeypatch):
+    params = {"method": "adaptive-impute", "rank": 2, "warm_start": add_model(store)}
+    forked = attempted(store, settings_for(fit_start="fork"), **params)
+
+    monkeypatch.setattr(fit_process, "sys", SimpleNamespace(**vars(sys) | {"platform": "darwin"}))
+    monkeypatch.delattr(os, "fork")
+    spawned = attempted(store, settings_for(), **params)
+
+    assert (spawned.status, spawned.attempts) == ("succeeded", 1)
+    assert spawned.progress.seq == forked.progress.seq < len(fitted()[1])
+    ours, theirs = (store.models.load(job.id).model for job in (spawned, forked))
+    assert ours.predict(3, 4).value == pytest.approx(theirs.predict(3, 4).value)

@@ -19,45 +19,49 @@ def blobs(settings_for):
 
 
 def test_what_is_written_is_read_listed_and_deleted(blobs):
-    assert (blobs.read("shelf/a"), blobs.open("shelf/a"), blobs.names("shelf")) == (None, None, [])
-    blobs.write("shelf/a", b"one")
-    blobs.write("shelf/a", b"two")
-    blobs.write("shelf/empty", b"")
-    blobs.write("shelf2/b", b"elsewhere")
+    assert (blobs.read("things/a"), blobs.open("things/a"), blobs.names("things")) == (
+        None,
+        None,
+        [],
+    )
+    blobs.write("things/a", b"one")
+    blobs.write("things/a", b"two")
+    blobs.write("things/empty", b"")
+    blobs.write("things2/b", b"elsewhere")
 
-    assert (blobs.read("shelf/a"), blobs.read("shelf/empty")) == (b"two", b"")
-    assert sorted(blobs.names("shelf")) == ["a", "empty"]
-    assert blobs.names("shelf", older_than=600) == []
-    blobs.delete("shelf/a")
-    blobs.delete("shelf/a")
-    assert blobs.names("shelf") == ["empty"]
+    assert (blobs.read("things/a"), blobs.read("things/empty")) == (b"two", b"")
+    assert sorted(blobs.names("things")) == ["a", "empty"]
+    assert blobs.names("things", older_than=600) == []
+    blobs.delete("things/a")
+    blobs.delete("things/a")
+    assert blobs.names("things") == ["empty"]
 
 
 @folder_only
 def test_no_update_is_lost_among_threads(blobs):
     def add_one(_):
-        blobs.update("shelf/count", lambda count: b"%d" % (int(count or 0) + 1))
+        blobs.update("things/count", lambda count: b"%d" % (int(count or 0) + 1))
 
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(add_one, range(40)))
-    assert blobs.read("shelf/count") == b"40"
+    assert blobs.read("things/count") == b"40"
 
 
 @bucket_only
 @pytest.mark.parametrize("start", [None, b"start"])
 def test_an_update_that_was_overtaken_starts_over(blobs, start):
     if start:
-        blobs.write("shelf/a", start)
+        blobs.write("things/a", start)
     seen = []
 
     def change(content):
         if not seen:
-            blobs.write("shelf/a", b"theirs")
+            blobs.write("things/a", b"theirs")
         seen.append(content)
         return (content or b"") + b"+ours"
 
-    blobs.update("shelf/a", change)
-    assert (seen, blobs.read("shelf/a")) == ([start, b"theirs"], b"theirs+ours")
+    blobs.update("things/a", change)
+    assert (seen, blobs.read("things/a")) == ([start, b"theirs"], b"theirs+ours")
 
 
 def test_the_lock_keeps_another_process_out_for_as_long_as_it_is_held(settings_for, monkeypatch):

@@ -34,18 +34,18 @@ def live_and_die(settings, writes, acknowledge):
     acknowledge(dataset_id := add_dataset(store))
     first = add_model(store, dataset_id, alias="live")
     acknowledge(job_id := submit(store, dataset_id, "key", alias="live"))
-    attempt = store.ledger.start(job_id)
-    store.ledger.report(attempt, fitted()[1][:2])
+    attempt = store.states.start(job_id)
+    store.states.report(attempt, fitted()[1][:2])
     succeed(store, attempt)
     store.delete_job(first)
 
 
 def recover(store, settings, queue):
     """Do the janitor's part, and then a worker's."""
-    janitor = recovery.Recovery(open_blobs(settings)[0], store.ledger, queue)
+    janitor = recovery.Recovery(open_blobs(settings)[0], store.states, queue)
     while janitor.sweep():
         for job_id in queue.job_ids():
-            succeed(store, store.ledger.start(job_id))
+            succeed(store, store.states.start(job_id))
     assert queue.job_ids() == []
 
 
@@ -98,7 +98,7 @@ def test_a_wiped_queue_is_never_seen_half_restored(store, settings_for, redis, m
     monkeypatch.setattr(recovery, "_GRACE_SECONDS", 0)
     dataset, queue = add_dataset(store), JobQueue(redis.client, store.name)
     job_ids = tuple(submit(store, dataset) for _ in range(30))
-    janitor = recovery.Recovery(open_blobs(settings_for())[0], store.ledger, queue)
+    janitor = recovery.Recovery(open_blobs(settings_for())[0], store.states, queue)
     redis.client.flushall()
     seen = set()
     with ThreadPoolExecutor(1) as pool:

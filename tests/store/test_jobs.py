@@ -16,42 +16,42 @@ ERROR = JobError(code="solver_error", detail="It broke.")
 
 def test_one_worker_wins_an_attempt(store):
     job_id = submit(store)
-    assert store.ledger.start(job_id).attempts == 1
-    assert store.ledger.start(job_id) is None
+    assert store.states.start(job_id).attempts == 1
+    assert store.states.start(job_id) is None
 
 
 @pytest.mark.parametrize("status", ["succeeded", "failed", "cancelled"])
 def test_a_final_state_never_changes(store, status):
-    ledger, job_id = store.ledger, submit(store)
-    attempt = ledger.start(job_id)
+    states, job_id = store.states, submit(store)
+    attempt = states.start(job_id)
     endings = {
         "succeeded": lambda: succeed(store, attempt),
-        "failed": lambda: ledger.fail(attempt, ERROR),
-        "cancelled": lambda: ledger.cancel(job_id),
+        "failed": lambda: states.fail(attempt, ERROR),
+        "cancelled": lambda: states.cancel(job_id),
     }
     endings[status]()
     final = store.jobs.get(job_id)
 
     for end in endings.values():
         end()
-    ledger.crashed(attempt, "it died")
-    ledger.hand_back(attempt, "it was stopped")
+    states.crashed(attempt, "it died")
+    states.hand_back(attempt, "it was stopped")
 
-    assert not ledger.report(attempt, fitted()[1])
-    assert ledger.start(job_id) is None
+    assert not states.report(attempt, fitted()[1])
+    assert states.start(job_id) is None
     assert (store.jobs.get(job_id), final.status) == (final, status)
-    assert (ledger.unfinished_ids(), store.outcomes()[status].count) == ([], 1)
+    assert (states.unfinished_ids(), store.outcomes()[status].count) == ([], 1)
 
 
 def test_a_worker_that_was_given_up_on_can_write_nothing(store):
     job_id = submit(store)
-    first = store.ledger.start(job_id)
-    store.ledger.crashed(first, "its worker went silent")
-    second = store.ledger.start(job_id)
+    first = store.states.start(job_id)
+    store.states.crashed(first, "its worker went silent")
+    second = store.states.start(job_id)
 
-    assert not store.ledger.report(first, fitted()[1])
+    assert not store.states.report(first, fitted()[1])
     succeed(store, first)
-    store.ledger.fail(first, ERROR)
+    store.states.fail(first, ERROR)
 
     assert (store.jobs.get(job_id).status, store.jobs.iterations(job_id)) == ("running", [])
     succeed(store, second)
@@ -71,13 +71,35 @@ def test_cancelling_takes_a_job_off_the_queue_and_may_be_repeated(store):
 @folder_only
 def test_iterations_are_read_from_any_point_of_a_long_history(store):
     job_id = submit(store)
-    attempt = store.ledger.start(job_id)
+    attempt = store.states.start(job_id)
     steps = [fitted()[1][0].model_copy(update={"seq": seq}) for seq in range(1, 1201)]
     for first, stop in ((0, 3), (0, 500), (500, 1000), (990, 1200)):
-        assert store.ledger.report(attempt, steps[first:stop])
+        assert store.states.report(attempt, steps[first:stop])
         assert store.jobs.iterations(job_id) == steps[:stop]
     for after in (1, 499, 500, 501, 1199, 1200, 10**30):
         assert store.jobs.iterations(job_id, after) == steps[after:]
+
+
+@folder_only
+def test_a_page_of_iterations_says_where_the_next_begins(store):
+    job_id, steps = add_model(store), fitted()[1]
+    first = store.jobs.iteration_page(job_id, limit=2)
+    rest = store.jobs.iteration_page(job_id, int(first.next), limit=len(steps) - 2)
+    assert (first.items, rest.items, rest.next) == (steps[:2], steps[2:], None)
+
+
+@folder_only
+def test_jobs_are_found_by_name_and_labels(store):
+    shop = submit(store, name="nightly", labels={"team": "shop", "at": "02:00"})
+    news = submit(store, name="nightly", labels={"team": "news"})
+    submit(store)
+
+    def ids(**filters):
+        return [job.id for job in store.jobs.page(9, **filters).items]
+
+    assert ids(name="nightly") == ids(labels=["team"]) == [news, shop]
+    assert ids(labels=["team:shop", "at:02:00"]) == [shop]
+    assert ids(name="night") == ids(labels=["team:news", "at"]) == ids(labels=["team:"]) == []
 
 
 def test_an_idempotency_key_makes_one_job_until_that_is_deleted(store):
@@ -107,7 +129,7 @@ def test_a_refused_job_leaves_nothing(open_store, params, error, words):
     store = open_store(max_rank=5)
     with pytest.raises(error, match=words):
         submit(store, **params)
-    assert (store.jobs.page(5).items, store.ledger.unfinished_ids()) == ([], [])
+    assert (store.jobs.page(5).items, store.states.unfinished_ids()) == ([], [])
 
 
 @folder_only
@@ -171,7 +193,7 @@ def test_a_follower_is_woken_by_another_process(open_store, redis, monkeypatch):
     monkeypatch.setattr(jobs, "_POLL_SECONDS", 600)
     api, worker = open_store(), open_store()
     job_id = submit(api)
-    attempt = worker.ledger.start(job_id)
+    attempt = worker.states.start(job_id)
     api.start()
     until(redis.client.pubsub_channels)
 

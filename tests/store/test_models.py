@@ -9,7 +9,7 @@ import pytest
 from rankfill.dataset import Dataset, Ids
 from rankfill.entries import Entries
 from rankfill.errors import Conflict, NotFound, TooLarge
-from rankfill.service.catalog import models
+from rankfill.service.catalog import model_cache, models
 from tests.support.service import until
 from tests.support.stores import READ_AS, add_dataset, add_model, fitted, folder_only, submit
 
@@ -65,7 +65,7 @@ def test_a_lookup_follows_an_alias_whose_model_is_deleted_under_it(open_store, m
 
 @folder_only
 def test_the_cache_lets_go_of_the_least_recently_used(open_store, monkeypatch):
-    monkeypatch.setattr(models, "_TRUST_SECONDS", 600)
+    monkeypatch.setattr(model_cache, "_TRUST_SECONDS", 600)
     job_ids = [add_model(open_store()) for _ in range(3)]
     store = open_store(model_cache_bytes=2 * open_store().models.load(job_ids[0]).size)
     for job_id in job_ids:

@@ -71,3 +71,27 @@ def test_a_users_text_stays_within_its_line(capsys, monkeypatch, log_format):
     assert "request_1" in line
     if log_format == "json":
         assert json.loads(line)["alias"] == "\x1b[2J\u2028"
+
+
+def test_the_variables_of_a_kubernetes_service_are_no_settings(monkeypatch):
+    for name, value in {
+        "PORT": "tcp://10.0.0.11:80",
+        "PORT_80_TCP": "tcp://10.0.0.11:80",
+        "PORT_80_TCP_PORT": "80",
+        "SERVICE_HOST": "10.0.0.11",
+        "SERVICE_PORT": "80",
+        "REDIS_PORT": "tcp://10.0.0.12:6379",
+    }.items():
+        monkeypatch.setenv(f"RANKFILL_{name}", value)
+    assert (Settings.of().port, Settings.of(port=9).port) == (8000, 9)
+    monkeypatch.setenv("RANKFILL_PORT", "eighty")
+    with pytest.raises(InvalidInput, match="RANKFILL_PORT"):
+        Settings.of()
+
+
+def test_a_root_path_is_a_prefix():
+    given = ("/", "ml/rankfill/", "/ml/rankfill")
+    assert [Settings.of(root_path=path).root_path for path in given] == ["", *[given[2]] * 2]
+    for path in ("https://example.com/ml", "/a?b", "/.."):
+        with pytest.raises(InvalidInput, match="RANKFILL_ROOT_PATH"):
+            Settings.of(root_path=path)

@@ -19,9 +19,9 @@ def iterating(service, job_id, attempt=1, seconds=30):
     return until(found, seconds)
 
 
-def horse_of(worker):
-    (horse,) = until(worker.children)
-    return horse
+def fit_process_of(worker):
+    (fit,) = until(worker.children)
+    return fit
 
 
 def gone(*processes):

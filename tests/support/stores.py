@@ -40,10 +40,10 @@ def succeed(store, attempt):
     model, iterations = fitted()
     with store.scratch() as folder:
         write_arrays(folder / "model", model.to_arrays())
-        store.ledger.succeed(attempt, folder / "model", model.result, iterations)
+        store.states.succeed(attempt, folder / "model", model.result, iterations)
 
 
 def add_model(store, dataset_id=None, **params):
     job_id = submit(store, dataset_id, **params)
-    succeed(store, store.ledger.start(job_id))
+    succeed(store, store.states.start(job_id))
     return job_id

@@ -5,11 +5,11 @@ from datetime import UTC, datetime
 
 from rankfill.errors import Conflict, InvalidInput, NotFound
 from rankfill.schemas.records import Alias, Page
-from rankfill.service.changes import Feed
+from rankfill.service.announcements import Announcements
 from rankfill.service.jobs.record import JobRecord
 from rankfill.service.storage.blobs import Blobs
 from rankfill.service.storage.ids import is_alias, is_id, quoted
-from rankfill.service.storage.records import Shelf, first_page
+from rankfill.service.storage.records import Records, first_page
 
 log = logging.getLogger(__name__)
 
@@ -24,37 +24,42 @@ def check_alias(name: str) -> None:
 
 
 class Aliases:
-    def __init__(self, blobs: Blobs, jobs: Shelf[JobRecord], feed: Feed) -> None:
-        self._shelf = Shelf(blobs, "aliases", Alias, "alias")
+    def __init__(
+        self, blobs: Blobs, jobs: Records[JobRecord], announcements: Announcements
+    ) -> None:
+        self._records = Records(blobs, "aliases", Alias, "alias")
         self._blobs = blobs
         self._jobs = jobs
-        self._feed = feed
+        self._announcements = announcements
 
     def put(self, name: str, ref: str) -> Alias:
         check_alias(name)
         # Under the lock, the model cannot be deleted between the check and the write.
         with self._blobs.locked():
             alias = Alias(name=name, model_id=self.resolve(ref).id, updated_at=datetime.now(UTC))
-            self._shelf.put(name, alias)
-        self._feed.announce(name)
+            self._records.put(name, alias)
+        self._announcements.announce(name)
         log.info("alias set", extra={"alias": name, "job_id": alias.model_id})
         return alias
 
     def get(self, name: str) -> Alias:
-        return self._shelf.get(name)
+        return self._records.get(name)
 
     def page(self, limit: int, cursor: str | None = None) -> Page[Alias]:
-        names = (name for name in self._shelf.names() if not cursor or name > cursor)
-        return first_page(self._shelf.each(names), limit, lambda alias: alias.name)
+        names = (name for name in self._records.names() if not cursor or name > cursor)
+        return first_page(self._records.each(names), limit, lambda alias: alias.name)
 
     def delete(self, name: str) -> None:
-        self._shelf.delete(name)
-        self._feed.announce(name)
+        self._records.delete(name)
+        self._announcements.announce(name)
         log.info("alias deleted", extra={"alias": name})
 
-    def pointing_at(self, job_id: str) -> list[str]:
-        aliases = self._shelf.each(self._shelf.names())
-        return [alias.name for alias in aliases if alias.model_id == job_id]
+    def by_model(self) -> dict[str, list[str]]:
+        """The names that point at each model, for the models that have any."""
+        names: dict[str, list[str]] = {}
+        for alias in self._records.each(self._records.names()):
+            names.setdefault(alias.model_id, []).append(alias.name)
+        return names
 
     def model_id(self, ref: str) -> str:
         """The job id that a ref, which is one itself or an alias, stands for."""

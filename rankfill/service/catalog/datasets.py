@@ -2,19 +2,21 @@
 
 import logging
 from collections.abc import Sequence
+from contextlib import nullcontext
 from datetime import UTC, datetime
 from weakref import WeakValueDictionary
 
+from rankfill.appending import append_warnings
 from rankfill.dataset import Dataset
-from rankfill.errors import TooLarge, Unreadable
+from rankfill.errors import Conflict, TooLarge, Unreadable
 from rankfill.schemas.reading import ReadAs, ReadLimits
 from rankfill.schemas.records import DatasetInfo, Page
 from rankfill.service.storage.blobs import Blobs
 from rankfill.service.storage.disk import Scratch
-from rankfill.service.storage.formats import load_arrays
+from rankfill.service.storage.formats import load_arrays, store_arrays
+from rankfill.service.storage.idempotency import Idempotency, IdempotencyKeys
 from rankfill.service.storage.ids import new_id
-from rankfill.service.storage.records import Shelf, first_page
-from rankfill.stored.array_file import write_arrays
+from rankfill.service.storage.records import Records, first_page
 from rankfill.stored.stamps import damage_in
 
 log = logging.getLogger(__name__)
@@ -26,9 +28,19 @@ def matrix_key(dataset_id: str) -> str:
     return f"matrices/{dataset_id}.arrays"
 
 
+class DatasetRecord(DatasetInfo):
+    """A dataset, with the bookkeeping that callers do not see."""
+
+    idempotency_digest: str | None = None
+
+    def public(self) -> DatasetInfo:
+        return DatasetInfo(**{name: getattr(self, name) for name in DatasetInfo.model_fields})
+
+
 class Datasets:
     def __init__(self, blobs: Blobs, scratch: Scratch, limits: ReadLimits) -> None:
-        self.shelf = Shelf(blobs, "datasets", DatasetInfo, "dataset")
+        self.records = Records(blobs, "datasets", DatasetRecord, "dataset")
+        self._keys = IdempotencyKeys(blobs, self.records, "dataset-")
         self._blobs = blobs
         self._scratch = scratch
         self._limits = limits
@@ -42,11 +54,47 @@ class Datasets:
         warnings: Sequence[str],
         name: str | None = None,
         parent_id: str | None = None,
+        idempotency: Idempotency | None = None,
     ) -> DatasetInfo:
+        """A new dataset, or the one that the same idempotency key made before."""
+        if earlier := self.earlier(idempotency):
+            return earlier
+        record = self.prepare(dataset, read_as, warnings, name, parent_id)
+        with self._blobs.locked() if idempotency else nullcontext():
+            try:
+                earlier = self.earlier(idempotency)
+            except Conflict:
+                self.discard(record)
+                raise
+            if not earlier:
+                record.idempotency_digest = self._keys.claim(idempotency, record.id)
+                self.records.put(record.id, record)
+        if earlier:
+            self.discard(record)
+            return earlier
+        log.info("dataset stored", extra={"dataset_id": record.id, "entries": record.entries})
+        return record.public()
+
+    def earlier(self, idempotency: Idempotency | None) -> DatasetInfo | None:
+        record = self._keys.earlier(idempotency)
+        return record.public() if record else None
+
+    def prepare(
+        self,
+        dataset: Dataset,
+        read_as: ReadAs,
+        warnings: Sequence[str],
+        name: str | None,
+        parent_id: str | None = None,
+    ) -> DatasetRecord:
+        """Store the arrays. Nothing can see the dataset until its record is put."""
         dataset_id = new_id("ds")
-        info = DatasetInfo(
+        store_arrays(self._blobs, self._scratch, matrix_key(dataset_id), dataset.to_arrays())
+        return DatasetRecord(
             id=dataset_id,
             name=name or dataset_id,
+            kind=dataset.kind,
+            has_time=dataset.times is not None,
             rows=dataset.shape[0],
             cols=dataset.shape[1],
             entries=len(dataset.entries),
@@ -59,13 +107,9 @@ class Datasets:
             parent_id=parent_id,
             created_at=datetime.now(UTC),
         )
-        with self._scratch() as folder:
-            write_arrays(folder / "matrix", dataset.to_arrays())
-            self._blobs.move_in(matrix_key(dataset_id), folder / "matrix")
-        # The record comes last: until it is there, nothing can see the dataset.
-        self.shelf.put(dataset_id, info)
-        log.info("dataset stored", extra={"dataset_id": dataset_id, "entries": info.entries})
-        return info
+
+    def discard(self, prepared: DatasetRecord) -> None:
+        self._blobs.delete(matrix_key(prepared.id))
 
     def append(
         self,
@@ -74,12 +118,17 @@ class Datasets:
         read_as: ReadAs,
         warnings: Sequence[str],
         name: str | None = None,
+        idempotency: Idempotency | None = None,
     ) -> DatasetInfo:
-        """A new dataset: the old entries plus the newer, whose values win."""
-        parent = self.get(dataset_id)
-        merged = self.load(dataset_id).appended(newer)
-        self._check_size(merged)
-        if replaced := parent.entries + len(newer.entries) - len(merged.entries):
+        """A new dataset: the old entries plus the newer, whose values win or strengths add up."""
+        if earlier := self.earlier(idempotency):
+            return earlier
+        parent, older = self.get(dataset_id), self.load(dataset_id)
+        merged = older.appended(newer)
+        self.check_size(merged, "With the new entries the dataset would have")
+        warnings = [*warnings, *append_warnings(older, newer)]
+        replaced = parent.entries + len(newer.entries) - len(merged.entries)
+        if replaced and merged.kind != "interactions":
             warnings = [*warnings, f"The new entries replace {replaced} of the earlier values."]
         if read_as.layout != parent.read_as.layout:
             # Exports follow `read_as`, and a few added triples must not reshape a whole table.
@@ -89,11 +138,14 @@ class Datasets:
                 f"the dataset keeps its {parent.read_as.layout} layout.",
             ]
             read_as = parent.read_as
+        # What the first upload was told holds for every later append.
+        inherited = {"kind": merged.kind, "options": parent.read_as.options}
+        read_as = read_as.model_copy(update=inherited)
         name = name or (None if parent.name == parent.id else parent.name)
-        return self.add(merged, read_as, warnings, name, parent_id=dataset_id)
+        return self.add(merged, read_as, warnings, name, dataset_id, idempotency)
 
     def get(self, dataset_id: str) -> DatasetInfo:
-        return self.shelf.get(dataset_id)
+        return self.records.get(dataset_id).public()
 
     def load(self, dataset_id: str) -> Dataset:
         self.get(dataset_id)
@@ -110,15 +162,16 @@ class Datasets:
         return dataset
 
     def page(self, limit: int, cursor: str | None = None) -> Page[DatasetInfo]:
-        return first_page(self.shelf.newest_first(cursor), limit, lambda info: info.id)
+        infos = (record.public() for record in self.records.newest_first(cursor))
+        return first_page(infos, limit, lambda info: info.id)
 
-    def _check_size(self, dataset: Dataset) -> None:
+    def check_size(self, dataset: Dataset, opening: str) -> None:
         for size, limit, what, setting in (
             (len(dataset.entries), self._limits.max_entries, "entries", "MAX_ENTRIES"),
             (max(dataset.shape), self._limits.max_dimension, "rows or cols", "MAX_DIMENSION"),
         ):
             if size > limit:
                 raise TooLarge(
-                    f"With the new entries the dataset would have {size:,} {what}, and the limit "
-                    f"is {limit:,}. Send fewer, or raise RANKFILL_{setting}."
+                    f"{opening} {size:,} {what}, and the limit is {limit:,}. "
+                    f"Send fewer, or raise RANKFILL_{setting}."
                 )

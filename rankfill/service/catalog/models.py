@@ -1,71 +1,56 @@
-"""Models by id or alias, under a bounded cache. A lookup never waits on Redis."""
+"""Models: reading them, describing them, and taking them in as files.
 
-import threading
-from collections import OrderedDict
-from dataclasses import dataclass
-from time import monotonic
-from weakref import WeakValueDictionary
+Every model belongs to a job. One that comes as a file is recorded as a job that has succeeded,
+with a dataset of its own, so aliases, warm starts and deletion need know only one kind.
+"""
+
+import logging
+from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
-from rankfill.errors import NotFound, Unavailable, Unreadable
+from rankfill.errors import NotFound, Unreadable
 from rankfill.model import Model
-from rankfill.schemas.reading import ReadAs
+from rankfill.schemas.records import ModelInfo, Page
 from rankfill.service.catalog.aliases import Aliases
 from rankfill.service.catalog.datasets import Datasets
-from rankfill.service.changes import Feed
-from rankfill.service.jobs.record import model_key
+from rankfill.service.catalog.model_cache import ModelCache, Served
+from rankfill.service.jobs.record import JobRecord, model_key
 from rankfill.service.storage.blobs import Blobs
+from rankfill.service.storage.disk import Scratch
 from rankfill.service.storage.formats import load_arrays
+from rankfill.service.storage.idempotency import IdempotencyKeys
+from rankfill.service.storage.records import Records, first_page
 from rankfill.stored.stamps import damage_in
 
-# How long a ref's meaning is trusted, if the feed brings no word of a change.
-_TRUST_SECONDS = 1.0
-_TRUST_SECONDS_IN_AN_OUTAGE = 10.0
+__all__ = ["Models", "Served"]
+
+log = logging.getLogger(__name__)
+
 _BYTES_PER_ID = 150
 _BYTES_PER_ENTRY = 12
 
 
-@dataclass(frozen=True)
-class Served:
-    """A model that is ready for lookups. It stays whole for its holder even if it is deleted."""
-
-    id: str
-    model: Model
-    read_as: ReadAs
-    size: int
-
-
 class Models:
     def __init__(
-        self, blobs: Blobs, datasets: Datasets, aliases: Aliases, feed: Feed, most_bytes: int
+        self,
+        blobs: Blobs,
+        scratch: Scratch,
+        jobs: Records[JobRecord],
+        datasets: Datasets,
+        aliases: Aliases,
+        cache_bytes: int,
     ) -> None:
         self._blobs = blobs
+        self._scratch = scratch
+        self._jobs = jobs
         self._datasets = datasets
         self._aliases = aliases
-        self._most_bytes = most_bytes
-        self._loaded: OrderedDict[str, Served] = OrderedDict()
-        self._meanings: dict[str, tuple[Served, float]] = {}
-        self._guard = threading.Lock()
-        self._loading: WeakValueDictionary[str, threading.Lock] = WeakValueDictionary()
-        self._changed_while_loading: set[str] = set()
-        feed.on_change(self._forget)
-
-    def cached(self, ref: str) -> Served | None:
-        """The model, if that takes no I/O. Fit for an event loop."""
-        meaning = self._meanings.get(ref)
-        return meaning[0] if meaning and monotonic() < meaning[1] else None
-
-    def load(self, ref: str) -> Served:
-        with self._guard:
-            turn = self._loading.setdefault(ref, threading.Lock())
-        with turn:
-            if served := self.cached(ref):
-                return served
-            try:
-                return self._refresh(ref)
-            finally:
-                self._changed_while_loading.discard(ref)
+        self._keys = IdempotencyKeys(blobs, jobs, "model-")
+        cache = ModelCache(aliases, self._ready_for_lookups, cache_bytes)
+        self.get, self.load = cache.get, cache.load
+        self.cached, self.forget = cache.cached, cache.forget
 
     def read(self, ref: str) -> Served:
         """The model, from the store and past the cache."""
@@ -79,64 +64,44 @@ class Models:
         size += _BYTES_PER_ID * (info.rows + info.cols) + _BYTES_PER_ENTRY * info.entries
         return Served(job.id, model, info.read_as, size)
 
-    def _refresh(self, ref: str) -> Served:
-        try:
-            served, trust = self._current(ref), _TRUST_SECONDS
-        except Unavailable:
-            if not (meaning := self._meanings.get(ref)):
-                raise
-            served, trust = meaning[0], _TRUST_SECONDS_IN_AN_OUTAGE
-        except NotFound:
-            with self._guard:
-                self._meanings.pop(ref, None)
-                self._evict(ref)
-            raise
-        with self._guard:
-            until = 0 if ref in self._changed_while_loading else monotonic() + trust
-            self._meanings[ref] = served, until
-            self._loaded[served.id] = served
-            self._loaded.move_to_end(served.id)
-            excess = sum(held.size for held in self._loaded.values()) - self._most_bytes
-            while excess > 0 and len(self._loaded) > 1:
-                excess -= self._evict(next(iter(self._loaded)))
+    def info(self, ref: str) -> ModelInfo:
+        job = self._aliases.resolve(ref)
+        return self._described(job, self._aliases.by_model())
+
+    def page(self, limit: int, cursor: str | None = None) -> Page[ModelInfo]:
+        """Newest first."""
+        aliases = self._aliases.by_model()
+
+        def described() -> Iterator[ModelInfo]:
+            for job in self._jobs.newest_first(cursor):
+                if job.result:
+                    with suppress(NotFound, Unreadable):  # It must not hide the others.
+                        yield self._described(job, aliases)
+
+        return first_page(described(), limit, lambda info: info.id)
+
+    def _described(self, job: JobRecord, aliases: dict[str, list[str]]) -> ModelInfo:
+        assert job.result
+        dataset = self._datasets.get(job.dataset_id)
+        return ModelInfo(
+            id=job.id,
+            name=job.name,
+            labels=job.labels,
+            imported=job.imported,
+            dataset_id=dataset.id,
+            kind=dataset.kind,
+            rows=dataset.rows,
+            cols=dataset.cols,
+            entries=dataset.entries,
+            result=job.result,
+            aliases=aliases.get(job.id, []),
+            created_at=job.finished_at or job.created_at,
+        )
+
+    def _ready_for_lookups(self, model_id: str) -> Served:
+        """Ask once here, so that indexing ids and loading kernels does not fall to a request."""
+        served = self.read(model_id)
+        dataset, entries = served.model.dataset, served.model.dataset.entries
+        first_seen_row = int(np.searchsorted(entries.starts, 0, "right")) - 1
+        served.model.predict(dataset.row_ids[first_seen_row], dataset.col_ids[entries.cols[0]])
         return served
-
-    def _current(self, ref: str) -> Served:
-        while True:
-            model_id = self._aliases.model_id(ref)
-            try:
-                if served := self._loaded.get(model_id):
-                    self._aliases.resolve(model_id)
-                    return served
-                served = self.read(model_id)
-            except (NotFound, Unreadable):
-                # An alias may have moved on, and its old model been deleted, since we read it.
-                if self._aliases.model_id(ref) != model_id:
-                    continue
-                self._aliases.resolve(ref)
-                raise
-            _warm_up(served.model)
-            return served
-
-    def _forget(self, ref: str) -> None:
-        with self._guard:
-            if ref in self._loading:
-                self._changed_while_loading.add(ref)
-            if meaning := self._meanings.get(ref):
-                self._meanings[ref] = meaning[0], 0
-            self._evict(ref)
-
-    def _evict(self, model_id: str) -> int:
-        """Let go of a model, if it is held, and return the bytes that frees."""
-        if (served := self._loaded.pop(model_id, None)) is None:
-            return 0
-        kept = self._meanings.items()
-        self._meanings = {ref: meaning for ref, meaning in kept if meaning[0].id != model_id}
-        return served.size
-
-
-def _warm_up(model: Model) -> None:
-    """Ask once here, so that indexing ids and loading kernels does not fall to the event loop."""
-    dataset, entries = model.dataset, model.dataset.entries
-    first_seen_row = int(np.searchsorted(entries.starts, 0, "right")) - 1
-    model.predict(dataset.row_ids[first_seen_row], dataset.col_ids[entries.cols[0]])

@@ -1,7 +1,8 @@
 """Deleting datasets and jobs, unless they are in use.
 
 The record goes first, under the store's lock, so that nothing can come to refer to it between the
-check and the deletion. Files that a crash then leaves behind are found by `remove_orphans`.
+check and the deletion. With that the thing is deleted, whatever fails next: files that a crash or
+an outage leaves behind are found by `remove_orphans`, and a key that names nothing is free.
 """
 
 import logging
@@ -9,13 +10,14 @@ from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
 
-from rankfill.errors import Conflict, NotFound, Unreadable
+from rankfill.errors import Conflict, NotFound, Unavailable, Unreadable
+from rankfill.service.announcements import Announcements
 from rankfill.service.catalog.aliases import Aliases
 from rankfill.service.catalog.datasets import Datasets, matrix_key
-from rankfill.service.changes import Feed
-from rankfill.service.jobs.record import JobRecord, idempotency_key, model_key
-from rankfill.service.jobs.states import Ledger
+from rankfill.service.jobs.record import JobRecord, model_key
+from rankfill.service.jobs.states import JobStates
 from rankfill.service.storage.blobs import Blobs
+from rankfill.service.storage.idempotency import free_key
 from rankfill.service.storage.ids import first_id_at, is_id
 
 log = logging.getLogger(__name__)
@@ -27,38 +29,53 @@ _MOST_NAMED = 5
 
 class Removal:
     def __init__(
-        self, blobs: Blobs, datasets: Datasets, aliases: Aliases, ledger: Ledger, feed: Feed
+        self,
+        blobs: Blobs,
+        datasets: Datasets,
+        aliases: Aliases,
+        states: JobStates,
+        announcements: Announcements,
     ) -> None:
         self._blobs = blobs
         self._datasets = datasets
         self._aliases = aliases
-        self._ledger = ledger
-        self._jobs = ledger.shelf
-        self._feed = feed
+        self._states = states
+        self._jobs = states.records
+        self._announcements = announcements
         self._dataset_of_job: dict[str, str] = {}
 
     def delete_dataset(self, dataset_id: str) -> None:
         # The first look reads every job, which is too slow to do under the lock.
         self._check_dataset_unused(dataset_id)
+        digest = None
         with self._blobs.locked():
+            with suppress(Unreadable):  # A damaged record can be deleted too.
+                digest = self._datasets.records.get(dataset_id).idempotency_digest
             self._check_dataset_unused(dataset_id)
-            self._datasets.shelf.delete(dataset_id)
-        self._blobs.delete(matrix_key(dataset_id))
+            self._datasets.records.delete(dataset_id)
+            with suppress(Unavailable):
+                free_key(self._blobs, digest)
+        with suppress(Unavailable):
+            self._blobs.delete(matrix_key(dataset_id))
         log.info("dataset deleted", extra={"dataset_id": dataset_id})
 
     def delete_job(self, job_id: str) -> None:
         job = None
         with self._blobs.locked():
-            with suppress(Unreadable):  # A damaged record can be deleted too.
+            with suppress(Unreadable):
                 job = self._jobs.get(job_id)
             self._check_job_unused(job_id, job)
             self._jobs.delete(job_id)
-            if job and job.idempotency_digest:
-                self._blobs.delete(idempotency_key(job.idempotency_digest))
-        self._feed.announce(job_id)
-        self._blobs.delete(model_key(job_id))
-        self._ledger.history.delete(job_id, job.last_seq if job else 0)
+            with suppress(Unavailable):
+                free_key(self._blobs, job.idempotency_digest if job else None)
+        self._announcements.announce(job_id)
         log.info("job deleted", extra={"job_id": job_id})
+        with suppress(Unavailable):
+            self._blobs.delete(model_key(job_id))
+            self._states.history.delete(job_id, job.last_seq if job else 0)
+        if job and job.imported:  # Its dataset came with it, and stays only for another job.
+            with suppress(Conflict, NotFound, Unavailable):
+                self.delete_dataset(job.dataset_id)
 
     def delete_jobs_finished_before(self, moment: float) -> None:
         """Those that are in use stay."""
@@ -69,17 +86,17 @@ class Removal:
                     self.delete_job(job.id)
 
     def remove_orphans(self) -> None:
-        for shelf, owners in (
-            ("matrices", self._datasets.shelf),
+        for prefix, owners in (
+            ("matrices", self._datasets.records),
             ("models", self._jobs),
             ("iterations", self._jobs),
         ):
-            files = self._blobs.names(shelf, older_than=_ORPHAN_SECONDS)
+            files = self._blobs.names(prefix, older_than=_ORPHAN_SECONDS)
             recorded = set(owners.names())
             for file in files:
                 owner = file.partition(".")[0]
                 if is_id(owner) and owner not in recorded:
-                    self._blobs.delete(f"{shelf}/{file}")
+                    self._blobs.delete(f"{prefix}/{file}")
 
     def _check_dataset_unused(self, dataset_id: str) -> None:
         job_ids, known = self._jobs.names(), self._dataset_of_job
@@ -99,13 +116,13 @@ class Removal:
                 f"Job {job_id} is {job.status}. Cancel it, or let it finish, before deleting it.",
                 code="job_not_finished",
             )
-        if aliases := self._aliases.pointing_at(job_id):
+        if aliases := self._aliases.by_model().get(job_id):
             raise Conflict(
                 f"The model of job {job_id} is in use by {_listed('alias', 'aliases', aliases)}. "
                 "Point the alias at another model, or delete it, first.",
                 code="model_in_use",
             )
-        others = self._jobs.each(self._ledger.unfinished_ids())
+        others = self._jobs.each(self._states.unfinished_ids())
         if users := [job.id for job in others if job.warm_start_id == job_id and not job.is_final]:
             raise Conflict(
                 f"The model of job {job_id} is in use as the warm start of "

@@ -1,21 +1,20 @@
 """What a new job must pass before it is accepted."""
 
-import hashlib
 from datetime import UTC, datetime
 
-from rankfill.errors import Busy, Conflict, InvalidInput, NotFound
+from rankfill.errors import Busy, Conflict, InvalidInput
 from rankfill.schemas.records import JobRequest
 from rankfill.service import logs
 from rankfill.service.catalog.aliases import Aliases, check_alias
 from rankfill.service.catalog.datasets import Datasets
 from rankfill.service.jobs.memory import check_memory, memory_budget
 from rankfill.service.jobs.queue import JobQueue
-from rankfill.service.jobs.record import JobRecord, idempotency_key
-from rankfill.service.jobs.states import Ledger
+from rankfill.service.jobs.record import JobRecord
+from rankfill.service.jobs.states import JobStates
 from rankfill.service.settings import Settings
 from rankfill.service.storage.blobs import Blobs
+from rankfill.service.storage.idempotency import Idempotency, IdempotencyKeys
 from rankfill.service.storage.ids import new_id
-from rankfill.stored.stamps import damage_in, stamped, unstamped
 
 
 class Admission:
@@ -25,54 +24,49 @@ class Admission:
         blobs: Blobs,
         datasets: Datasets,
         aliases: Aliases,
-        ledger: Ledger,
+        states: JobStates,
         queue: JobQueue,
     ) -> None:
         self._settings = settings
         self._blobs = blobs
         self._datasets = datasets
         self._aliases = aliases
-        self._ledger = ledger
+        self._states = states
         self._queue = queue
+        self._keys = IdempotencyKeys(blobs, states.records)
 
     def admit(self, request: JobRequest, key: str | None) -> JobRecord:
         """A new job, or the one that the same idempotency key made before."""
-        digest = hashlib.sha256(key.encode(errors="surrogatepass")).hexdigest() if key else None
-        if earlier := self._earlier(request, digest):
+        idempotency = Idempotency.of(key)
+        if earlier := self._earlier(request, idempotency):
             return earlier
         self._check(request)
         # Under the lock, nothing that the job refers to can be deleted before it is recorded.
         with self._blobs.locked():
-            if earlier := self._earlier(request, digest):
+            if earlier := self._earlier(request, idempotency):
                 return earlier
             self._check_room()
             warm_start = request.warm_start
             job = JobRecord(
                 id=new_id("job"),
+                name=request.name,
+                labels=request.labels,
                 dataset_id=self._datasets.get(request.dataset_id).id,
                 status="queued",
                 phase="queued",
                 params=request,
                 warm_start_id=None if warm_start is None else self._aliases.resolve(warm_start).id,
                 created_at=datetime.now(UTC),
-                idempotency_digest=digest,
                 request_id=logs.request_id.get(),
             )
-            if digest:
-                # The key comes first: one that names no job counts as unused.
-                self._blobs.write(idempotency_key(digest), stamped(job_id=job.id))
-            self._ledger.accept(job)
+            job.idempotency_digest = self._keys.claim(idempotency, job.id)
+            self._states.accept(job)
         return job
 
-    def _earlier(self, request: JobRequest, digest: str | None) -> JobRecord | None:
-        if not digest or not (content := self._blobs.read(key := idempotency_key(digest))):
-            return None
-        try:
-            with damage_in(key):
-                job = self._ledger.shelf.get(unstamped(content, key)["job_id"])
-        except NotFound:
-            return None
-        if job.params.model_dump() != request.model_dump():
+    def _earlier(self, request: JobRequest, idempotency: Idempotency | None) -> JobRecord | None:
+        job = self._keys.earlier(idempotency)
+        # Compared as parsed, not as stored: a field that an older release lacked has its default.
+        if job and job.params.model_dump() != request.model_dump():
             raise Conflict(
                 f"This Idempotency-Key made job {job.id}, which has other parameters. "
                 "Use a new key for a new job.",

@@ -1,38 +1,41 @@
 """Jobs, as callers see them: submit, read, wait for and cancel."""
 
 import asyncio
-from collections.abc import AsyncGenerator, Callable, Iterator
+from collections.abc import AsyncGenerator, Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache, partial
-from itertools import takewhile
+from itertools import islice, takewhile
 
 from rankfill.errors import Conflict, Unavailable
 from rankfill.schemas.records import Job, JobRequest, Page, Status
 from rankfill.schemas.results import Iteration
-from rankfill.service.changes import Feed
+from rankfill.service.announcements import Announcements
 from rankfill.service.jobs.admission import Admission
 from rankfill.service.jobs.queue import JobQueue
 from rankfill.service.jobs.record import JobRecord
-from rankfill.service.jobs.states import Ledger
+from rankfill.service.jobs.states import JobStates
 from rankfill.service.storage.records import first_page
 
 _POLL_SECONDS = 1.0
+_ITERATIONS_AT_ONCE = 500
 
 
 class Jobs:
-    def __init__(self, admission: Admission, ledger: Ledger, queue: JobQueue, feed: Feed) -> None:
+    def __init__(
+        self, admission: Admission, states: JobStates, queue: JobQueue, announcements: Announcements
+    ) -> None:
         self._admission = admission
-        self._ledger = ledger
+        self._states = states
         self._queue = queue
-        self._feed = feed
+        self._announcements = announcements
         self._watchers: dict[str, set[Callable[[], object]]] = {}
-        feed.on_change(self._wake)
+        announcements.on_change(self._wake)
 
     def submit(self, request: JobRequest, idempotency_key: str | None = None) -> Job:
         return self._described(self._admission.admit(request, idempotency_key))
 
     def get(self, job_id: str) -> Job:
-        return self._described(self._ledger.shelf.get(job_id))
+        return self._described(self._states.records.get(job_id))
 
     def page(
         self,
@@ -40,28 +43,43 @@ class Jobs:
         cursor: str | None = None,
         status: Status | None = None,
         dataset_id: str | None = None,
+        name: str | None = None,
+        labels: Sequence[str] = (),
     ) -> Page[Job]:
-        shelf = self._ledger.shelf
+        """Newest first. Each of `labels` is `key:value`, or `key` for any value; all must hold."""
+        records = self._states.records
         if status in ("queued", "running"):
-            ids = reversed(self._ledger.unfinished_ids())
-            records = shelf.each(job_id for job_id in ids if not cursor or job_id < cursor)
+            ids = reversed(self._states.unfinished_ids())
+            found = records.each(job_id for job_id in ids if not cursor or job_id < cursor)
         else:
-            records = shelf.newest_first(cursor)
+            found = records.newest_first(cursor)
         count_workers = cache(self._count_workers)
         jobs = (
             _with_hold_up(job.public(), count_workers)
-            for job in records
-            if status in (None, job.status) and dataset_id in (None, job.dataset_id)
+            for job in found
+            if status in (None, job.status)
+            and dataset_id in (None, job.dataset_id)
+            and name in (None, job.name)
+            and all(_has_label(job, label) for label in labels)
         )
         return first_page(jobs, limit, lambda job: job.id)
 
-    def iterations(self, job_id: str, after: int = 0) -> list[Iteration]:
-        return self._iterations(self._ledger.shelf.get(job_id), after)
+    def iterations(self, job_id: str, after: int = 0, limit: int | None = None) -> list[Iteration]:
+        return self._iterations(self._states.records.get(job_id), after, limit)
+
+    def iteration_page(
+        self, job_id: str, after: int = 0, limit: int | None = None
+    ) -> Page[Iteration]:
+        """The cursor is the last `seq`, to be given as `after`."""
+        job = self._states.records.get(job_id)
+        items = self._iterations(job, after, limit)
+        more = items and items[-1].seq < job.last_seq
+        return Page(items=items, next=str(items[-1].seq) if more else None)
 
     def cancel(self, job_id: str) -> Job:
         """Cancelling twice is no error; cancelling a job that has had its outcome is."""
-        self._ledger.cancel(job_id)
-        job = self._ledger.shelf.get(job_id)
+        self._states.cancel(job_id)
+        job = self._states.records.get(job_id)
         if job.status != "cancelled":
             outcome = "succeeded" if job.result else job.status
             raise Conflict(
@@ -88,9 +106,11 @@ class Jobs:
         with self._watching(job_id) as changed:
             while True:
                 job = await asyncio.to_thread(self.get, job_id)
-                for iteration in await asyncio.to_thread(self._iterations, job, after):
-                    after = iteration.seq
-                    yield iteration
+                read = partial(self._iterations, job, limit=_ITERATIONS_AT_ONCE)
+                while iterations := await asyncio.to_thread(read, after):
+                    after = iterations[-1].seq
+                    for iteration in iterations:
+                        yield iteration
                 if job.phase != phase:
                     phase = job.phase
                     yield job
@@ -101,7 +121,7 @@ class Jobs:
     def _described(self, job: JobRecord) -> Job:
         if job.status == "succeeded" and job.params.alias:
             # The caller's next lookup must see the swap, even if word of it has not reached us.
-            self._feed.announce_here(job.params.alias)
+            self._announcements.announce_here(job.params.alias)
         return _with_hold_up(job.public(), self._count_workers)
 
     def _count_workers(self) -> int | None:
@@ -109,12 +129,12 @@ class Jobs:
             return len(self._queue.workers())
         return None
 
-    def _iterations(self, job: Job, after: int) -> list[Iteration]:
+    def _iterations(self, job: Job, after: int, limit: int | None) -> list[Iteration]:
         last = job.progress.seq if job.progress else 0
         if after >= last:
             return []
-        stored = self._ledger.history.read(job.id, after)
-        return list(takewhile(lambda iteration: iteration.seq <= last, stored))
+        stored = self._states.history.read(job.id, after)
+        return list(islice(takewhile(lambda iteration: iteration.seq <= last, stored), limit))
 
     @contextmanager
     def _watching(self, job_id: str) -> Iterator[asyncio.Event]:
@@ -133,6 +153,11 @@ class Jobs:
         for wake in list(self._watchers.get(job_id, ())):
             with suppress(RuntimeError):  # Its event loop has closed.
                 wake()
+
+
+def _has_label(job: Job, label: str) -> bool:
+    key, colon, value = label.partition(":")
+    return job.labels.get(key) == value if colon else key in job.labels
 
 
 def _with_hold_up(job: Job, count_workers: Callable[[], int | None]) -> Job:

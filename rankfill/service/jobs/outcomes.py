@@ -22,7 +22,7 @@ class Outcomes(NamedTuple):
     buckets: list[tuple[float, int]]
 
 
-class Tally:
+class OutcomeCounts:
     def __init__(self, redis: Redis, store_name: str) -> None:
         self._redis = redis
         self._keys = {status: f"{store_name}:{status}" for status in get_args(FinalStatus)}

@@ -19,6 +19,7 @@ from rankfill.errors import InvalidInput, Unavailable
 from rankfill.schemas.records import Job
 from rankfill.service.settings import Settings
 
+# Workers read only a message's argument. The name is that of the messages of every release.
 _TASK = "worker.task.run_job"
 _TIMEOUT_SECONDS = 2
 
@@ -78,8 +79,6 @@ class JobQueue:
                     _TASK,
                     args=(job.id,),
                     job_id=_message_id(job),
-                    timeout=-1,  # The task keeps the job's own deadline.
-                    result_ttl=0,
                     failure_ttl=3600,
                     at_front=at_front,
                     pipeline=pipeline,
@@ -115,7 +114,7 @@ class JobQueue:
 
 
 def _message_id(job: Job) -> str:
-    # RQ deletes a message when its task returns, by when the next attempt's may be queued.
+    # Each attempt has its own, so that dropping a spent message never drops the next.
     return f"{job.id}-{job.attempts}"
 
 

@@ -34,7 +34,3 @@ class JobRecord(Job):
 
 def model_key(job_id: str) -> str:
     return f"models/{job_id}.arrays"
-
-
-def idempotency_key(digest: str) -> str:
-    return f"idempotency/{digest}.json"

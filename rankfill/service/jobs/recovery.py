@@ -10,7 +10,7 @@ from time import monotonic
 from rankfill.errors import NotFound, Unreadable
 from rankfill.service.jobs.queue import JobQueue
 from rankfill.service.jobs.record import JobRecord
-from rankfill.service.jobs.states import Ledger
+from rankfill.service.jobs.states import JobStates
 from rankfill.service.storage.blobs import Blobs
 
 log = logging.getLogger(__name__)
@@ -21,9 +21,9 @@ _GRACE_SECONDS = 2.9
 
 
 class Recovery:
-    def __init__(self, blobs: Blobs, ledger: Ledger, queue: JobQueue) -> None:
+    def __init__(self, blobs: Blobs, states: JobStates, queue: JobQueue) -> None:
         self._blobs = blobs
-        self._ledger = ledger
+        self._states = states
         self._queue = queue
         self._missed_since: dict[str, float] = {}
 
@@ -31,7 +31,7 @@ class Recovery:
         """Recover the jobs that are lost. True if any job is unfinished."""
         # Taken out first: if this sweep fails, the time of the outage must not count.
         earlier, self._missed_since = self._missed_since, {}
-        unfinished = self._ledger.unfinished_ids()
+        unfinished = self._states.unfinished_ids()
         placed = {*self._waiting_ids(), *(worker.job_id for worker in self._queue.workers())}
         now = monotonic()
         missed = {job_id: earlier.get(job_id, now) for job_id in unfinished if job_id not in placed}
@@ -44,7 +44,7 @@ class Recovery:
         """The queue, less the spent messages that a restart from a snapshot leaves in front."""
         job_ids = self._queue.job_ids()
         while job_ids and not any(
-            job.status == "queued" for job in self._ledger.shelf.each(job_ids[:1])
+            job.status == "queued" for job in self._states.records.each(job_ids[:1])
         ):
             self._queue.withdraw(job_ids.pop(0))
         return job_ids
@@ -52,17 +52,17 @@ class Recovery:
     def _unfinished_job(self, job_id: str) -> JobRecord | None:
         """The job, unless the mark that says it is unfinished is out of date."""
         try:
-            job = self._ledger.shelf.get(job_id)
+            job = self._states.records.get(job_id)
         except NotFound:
             with self._blobs.locked():  # Waits for a submission that is still under way.
-                if not self._ledger.shelf.has(job_id):
-                    self._ledger.unmark(job_id)
+                if not self._states.records.has(job_id):
+                    self._states.unmark(job_id)
             return None
         except Unreadable as error:
             log.warning(error.detail, extra={"job_id": job_id})
             return None
         if job.is_final:
-            self._ledger.unmark(job_id)
+            self._states.unmark(job_id)
             return None
         return job
 
@@ -77,6 +77,6 @@ class Recovery:
             elif any(worker.job_id == job.id for worker in self._queue.workers()):
                 continue  # Another process has recovered it since we looked, and it runs again.
             elif job.result:
-                self._ledger.publish(job)
+                self._states.publish(job)
             else:
-                self._ledger.crashed(job, "its worker died or could not be reached")
+                self._states.crashed(job, "its worker died or could not be reached")

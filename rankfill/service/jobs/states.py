@@ -15,49 +15,51 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from rankfill.errors import NotFound
+from rankfill.errors import NotFound, Unavailable
 from rankfill.schemas.records import FinalStatus, JobError
 from rankfill.schemas.results import FitResult, Iteration
+from rankfill.service.announcements import Announcements
 from rankfill.service.catalog.aliases import Aliases
-from rankfill.service.changes import Feed
 from rankfill.service.jobs.history import History
-from rankfill.service.jobs.outcomes import Tally
+from rankfill.service.jobs.outcomes import OutcomeCounts
 from rankfill.service.jobs.queue import JobQueue
 from rankfill.service.jobs.record import JobRecord, model_key
 from rankfill.service.storage.blobs import Blobs
 from rankfill.service.storage.ids import is_id
-from rankfill.service.storage.records import Shelf
+from rankfill.service.storage.records import Records
 
 log = logging.getLogger(__name__)
 
-Change = Callable[[JobRecord], JobRecord | None]
+_MORE_MEMORY = "The usual cause is too little memory: lower the rank, or give the workers more."
+
+Transition = Callable[[JobRecord], JobRecord | None]
 
 
-class Ledger:
+class JobStates:
     def __init__(
         self,
         blobs: Blobs,
-        shelf: Shelf[JobRecord],
+        records: Records[JobRecord],
         aliases: Aliases,
         queue: JobQueue,
-        feed: Feed,
-        tally: Tally,
+        announcements: Announcements,
+        counts: OutcomeCounts,
         max_attempts: int,
     ) -> None:
-        self.shelf = shelf
+        self.records = records
         self.history = History(blobs)
         self._blobs = blobs
         self._aliases = aliases
         self._queue = queue
-        self._feed = feed
-        self._tally = tally
+        self._announcements = announcements
+        self._counts = counts
         self._max_attempts = max_attempts
 
     def accept(self, job: JobRecord) -> None:
         """Record and queue a new job. The caller holds the store's lock."""
         # Marked first, so that there is never an unfinished job which the janitor cannot find.
         self._blobs.write(_mark(job.id), b"")
-        self.shelf.put(job.id, job)
+        self.records.put(job.id, job)
         log.info("job queued", extra=job.log_fields | {"dataset_id": job.dataset_id})
         self._queue.push(job)
 
@@ -89,7 +91,7 @@ class Ledger:
 
     def report(self, attempt: JobRecord, iterations: Sequence[Iteration]) -> bool:
         """Record progress. False if the attempt is over: cancelled, or given up on."""
-        if not self._is_on(attempt):
+        if not ((job := self._current(attempt)) and _belongs_to(attempt, job)):
             return False
         if not iterations:
             return True
@@ -101,10 +103,17 @@ class Ledger:
     def succeed(
         self, attempt: JobRecord, model: Path, result: FitResult, iterations: Sequence[Iteration]
     ) -> None:
-        """Store the model and the last iterations, and only then say that they are there."""
-        if not self._is_on(attempt):
+        """Store the model and the last iterations, and only then say that they are there.
+
+        If the store fails on the way, calling again goes on from where that was.
+        """
+        job = self._current(attempt)
+        if job and job.status == "running" and job.result:
+            self.publish(job)
+        if not (job and _belongs_to(attempt, job)):
             return
-        self._blobs.move_in(model_key(attempt.id), model)
+        if model.exists():
+            self._blobs.move_in(model_key(attempt.id), model)
         self.history.append(attempt.id, iterations)
 
         def with_result(job: JobRecord) -> JobRecord:
@@ -136,7 +145,7 @@ class Ledger:
         """Queue a job again whose attempt ended through no fault of its own."""
         self._during(attempt, lambda job: _requeued(job, cause))
 
-    def crashed(self, attempt: JobRecord, cause: str) -> None:
+    def crashed(self, attempt: JobRecord, cause: str, remedy: str = _MORE_MEMORY) -> None:
         """Queue a job again whose process died, unless that has happened too often."""
 
         def counted(job: JobRecord) -> JobRecord:
@@ -145,26 +154,27 @@ class Ledger:
                 return _requeued(job, cause)
             detail = (
                 f"The job was given up after {job.crashes} attempts that died; in the last, "
-                f"{cause}. The usual cause is too little memory: lower the rank, or give the "
-                "workers more."
+                f"{cause}. {remedy}"
             )
             return _ended(job, "failed", error=JobError(code="worker_died", detail=detail))
 
         self._during(attempt, counted)
 
-    def _is_on(self, attempt: JobRecord) -> bool:
+    def _current(self, attempt: JobRecord) -> JobRecord | None:
         with suppress(NotFound):
-            return _belongs_to(attempt, self.shelf.get(attempt.id))
-        return False
+            return self.records.get(attempt.id)
+        return None
 
-    def _during(self, attempt: JobRecord, change: Change, urgent: bool = False) -> JobRecord | None:
+    def _during(
+        self, attempt: JobRecord, change: Transition, urgent: bool = False
+    ) -> JobRecord | None:
         return self._change(
             attempt.id, lambda job: change(job) if _belongs_to(attempt, job) else None, urgent
         )
 
-    def _change(self, job_id: str, change: Change, urgent: bool = False) -> JobRecord | None:
+    def _change(self, job_id: str, change: Transition, urgent: bool = False) -> JobRecord | None:
         try:
-            job = self.shelf.update(
+            job = self.records.update(
                 job_id, lambda job: None if job.is_final else change(job), urgent=urgent
             )
         except NotFound:
@@ -172,10 +182,11 @@ class Ledger:
         if job is None:
             return None
         if job.is_final:
-            self._tally.add(job)
-        self._feed.announce(job_id)
+            self._counts.add(job)
+        self._announcements.announce(job_id)
         if job.is_final:
-            self.unmark(job_id)
+            with suppress(Unavailable):  # The change stands; recovery drops a stale mark.
+                self.unmark(job_id)
             cause = job.error and job.error.detail
             log.info(f"job {job.status}", extra=job.log_fields | {"cause": cause})
         elif job.status == "queued":

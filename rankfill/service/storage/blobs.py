@@ -5,17 +5,17 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import BinaryIO, Protocol
 
-Change = Callable[[bytes | None], bytes | None]
+Rewrite = Callable[[bytes | None], bytes | None]
 
 
 class Blobs(Protocol):
-    """Bytes under keys like `shelf/name`. A write appears whole, and is durable once it returns."""
+    """Bytes under keys like `prefix/name`. A write appears whole, and is durable on return."""
 
     def read(self, key: str) -> bytes | None: ...
 
     def write(self, key: str, content: bytes) -> None: ...
 
-    def update(self, key: str, change: Change, *, urgent: bool = False) -> None:
+    def update(self, key: str, change: Rewrite, *, urgent: bool = False) -> None:
         """Replace the content by `change(content)` with no other update in between.
 
         `change` may be called more than once. If it gives None, nothing is written.
@@ -28,14 +28,14 @@ class Blobs(Protocol):
     def open(self, key: str) -> BinaryIO | None:
         """A file that `move_in` took, on the local disk."""
 
-    def drop_copy(self, key: str) -> bool:
-        """Make the next `open` fetch the file again. False if what it opened was no copy."""
+    def drop_cached(self, key: str) -> bool:
+        """Make the next `open` fetch the file again. False if nothing is ever cached."""
 
     def delete(self, key: str) -> None:
         """Deleting what is not there is no error."""
 
-    def names(self, shelf: str, *, older_than: float = 0) -> list[str]:
-        """The names on a shelf, in no order; `older_than` is in seconds since the last write."""
+    def names(self, prefix: str, *, older_than: float = 0) -> list[str]:
+        """The names under a prefix, in no order. `older_than` is seconds since the last write."""
 
     def locked(self) -> AbstractContextManager[None]:
         """The one lock of the whole store, which a holder's death releases. Not re-entrant."""

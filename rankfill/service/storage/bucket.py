@@ -15,8 +15,8 @@ from obstore.exceptions import AlreadyExistsError, BaseError, PreconditionError
 from obstore.store import S3Store
 
 from rankfill.errors import Unavailable
-from rankfill.service.storage.blobs import Change
-from rankfill.service.storage.bucket_cache import LocalCopies
+from rankfill.service.storage.blobs import Rewrite
+from rankfill.service.storage.bucket_cache import BucketCache
 from rankfill.service.storage.disk import Scratch
 
 if TYPE_CHECKING:
@@ -51,8 +51,8 @@ def _bucket_errors() -> Iterator[None]:
 class Bucket:
     """The endpoint, the region and the credentials come from the usual `AWS_*` variables."""
 
-    def __init__(self, url: str, copies: LocalCopies, scratch: Scratch) -> None:
-        self._copies = copies
+    def __init__(self, url: str, cache: BucketCache, scratch: Scratch) -> None:
+        self._cache = cache
         self._scratch = scratch
         self._threads_turn = threading.Lock()
         with _bucket_errors():
@@ -73,7 +73,7 @@ class Bucket:
     def write(self, key: str, content: bytes) -> None:
         self._put(key, content, "overwrite")
 
-    def update(self, key: str, change: Change, *, urgent: bool = False) -> None:
+    def update(self, key: str, change: Rewrite, *, urgent: bool = False) -> None:
         while True:
             before, if_unchanged = self._read(key)
             content = change(before)
@@ -83,10 +83,10 @@ class Bucket:
     def move_in(self, key: str, file: Path) -> None:
         with _bucket_errors():
             self._s3.put(key, file)
-        self._copies.keep(key, file)
+        self._cache.keep(key, file)
 
     def open(self, key: str) -> BinaryIO | None:
-        if copy := self._copies.open(key):
+        if copy := self._cache.open(key):
             return copy
         with self._scratch() as folder, _bucket_errors():
             try:
@@ -97,23 +97,23 @@ class Bucket:
                 file.writelines(chunks)
             # Opened first: once among the copies, it may be evicted at any time.
             copy = (folder / "copy").open("rb")
-            self._copies.keep(key, folder / "copy")
+            self._cache.keep(key, folder / "copy")
             return copy
 
-    def drop_copy(self, key: str) -> bool:
-        self._copies.drop(key)
+    def drop_cached(self, key: str) -> bool:
+        self._cache.drop(key)
         return True
 
     def delete(self, key: str) -> None:
         with _bucket_errors(), suppress(FileNotFoundError):
             self._s3.delete(key)
-        self._copies.drop(key)
+        self._cache.drop(key)
 
-    def names(self, shelf: str, *, older_than: float = 0) -> list[str]:
+    def names(self, prefix: str, *, older_than: float = 0) -> list[str]:
         with _bucket_errors():
             return [
                 found["path"].rpartition("/")[2]
-                for found in self._s3.list(shelf).collect()
+                for found in self._s3.list(prefix).collect()
                 if not older_than or time.time() - found["last_modified"].timestamp() > older_than
             ]
 
@@ -141,11 +141,11 @@ class Bucket:
 
     def tidy(self) -> None:
         """Drop the copies of what another machine has deleted."""
-        copied = self._copies.keys()
-        for shelf in {key.partition("/")[0] for key in copied}:
-            copied -= {f"{shelf}/{name}" for name in self.names(shelf)}
+        copied = self._cache.keys()
+        for prefix in {key.partition("/")[0] for key in copied}:
+            copied -= {f"{prefix}/{name}" for name in self.names(prefix)}
         for key in copied:
-            self._copies.drop(key)
+            self._cache.drop(key)
 
     def _acquire(self, holder: bytes) -> None:
         # Staleness is judged by our own clock alone, so machines' clocks need not agree.

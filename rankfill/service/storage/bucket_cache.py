@@ -1,4 +1,4 @@
-"""A bounded folder of copies of a bucket's files, which the processes of one machine share."""
+"""A bounded local cache of a bucket's files, which the processes of one machine share."""
 
 import os
 from contextlib import suppress
@@ -8,7 +8,7 @@ from typing import BinaryIO
 from rankfill.service.storage.disk import disk_errors
 
 
-class LocalCopies:
+class BucketCache:
     def __init__(self, root: Path, most_bytes: int) -> None:
         self._root = root
         self._most_bytes = most_bytes

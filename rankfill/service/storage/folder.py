@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from rankfill.errors import StorageFull
-from rankfill.service.storage.blobs import Change
+from rankfill.service.storage.blobs import Rewrite
 from rankfill.service.storage.disk import Scratch, disk_errors, flocked, sync
 
 _RESERVE_FILES = 8
@@ -37,7 +37,7 @@ class Folder:
             (folder / "blob").write_bytes(content)
             self.move_in(key, folder / "blob")
 
-    def update(self, key: str, change: Change, *, urgent: bool = False) -> None:
+    def update(self, key: str, change: Rewrite, *, urgent: bool = False) -> None:
         with disk_errors(), flocked(self._update_lock):
             content = change(self.read(key))
             if content is None:
@@ -63,7 +63,7 @@ class Folder:
             return (self._root / key).open("rb")
         return None
 
-    def drop_copy(self, key: str) -> bool:
+    def drop_cached(self, key: str) -> bool:
         return False
 
     def delete(self, key: str) -> None:
@@ -72,9 +72,9 @@ class Folder:
             path.unlink()
             sync(path.parent)
 
-    def names(self, shelf: str, *, older_than: float = 0) -> list[str]:
+    def names(self, prefix: str, *, older_than: float = 0) -> list[str]:
         names = []
-        with disk_errors(), suppress(FileNotFoundError), os.scandir(self._root / shelf) as files:
+        with disk_errors(), suppress(FileNotFoundError), os.scandir(self._root / prefix) as files:
             for file in files:
                 with suppress(FileNotFoundError):
                     if not older_than or time.time() - file.stat().st_mtime > older_than:

@@ -6,27 +6,34 @@ from pydantic import BaseModel
 
 from rankfill.errors import Unreadable
 from rankfill.service.storage.blobs import Blobs
-from rankfill.stored.array_file import Arrays, read_arrays
+from rankfill.service.storage.disk import Scratch
+from rankfill.stored.array_file import Arrays, read_arrays, write_arrays
 from rankfill.stored.stamps import damage_in, damaged, stamped, unstamped
 
-Record = TypeVar("Record", bound=BaseModel)
+Schema = TypeVar("Schema", bound=BaseModel)
 
 
 def encode(record: BaseModel) -> bytes:
     return stamped(**record.model_dump(mode="json"))
 
 
-def decode(kind: type[Record], content: bytes, key: str) -> Record:
+def decode(schema: type[Schema], content: bytes, key: str) -> Schema:
     with damage_in(key):
-        return kind.model_validate(unstamped(content, key))
+        return schema.model_validate(unstamped(content, key))
+
+
+def store_arrays(blobs: Blobs, scratch: Scratch, key: str, arrays: Arrays) -> None:
+    with scratch() as folder:
+        write_arrays(folder / "arrays", arrays)
+        blobs.move_in(key, folder / "arrays")
 
 
 def load_arrays(blobs: Blobs, key: str) -> Arrays:
-    """A damaged local copy of a bucket's file is fetched once more."""
+    """A bucket's file that is damaged in the local cache is fetched once more."""
     try:
         return _load(blobs, key)
     except Unreadable:
-        if not blobs.drop_copy(key):
+        if not blobs.drop_cached(key):
             raise
         return _load(blobs, key)
 

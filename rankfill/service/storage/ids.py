@@ -7,17 +7,17 @@ from typing import Literal
 
 from rankfill.schemas.records import ALIAS_PATTERN
 
-Kind = Literal["ds", "job"]
+IdKind = Literal["ds", "job"]
 
 _ID = re.compile(r"(ds|job)_[0-9a-f]{24}")
 _ALIAS = re.compile(ALIAS_PATTERN)
 
 
-def new_id(kind: Kind) -> str:
+def new_id(kind: IdKind) -> str:
     return first_id_at(kind, time.time()) + secrets.token_hex(5)
 
 
-def first_id_at(kind: Kind, moment: float) -> str:
+def first_id_at(kind: IdKind, moment: float) -> str:
     """Text that sorts between the ids made before a moment and those made after."""
     return f"{kind}_{max(0, int(moment * 1e6)):014x}"
 

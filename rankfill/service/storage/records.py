@@ -9,20 +9,20 @@ from typing import Generic
 from rankfill.errors import NotFound, Unreadable
 from rankfill.schemas.records import Item, Page
 from rankfill.service.storage.blobs import Blobs
-from rankfill.service.storage.formats import Record, decode, encode
+from rankfill.service.storage.formats import Schema, decode, encode
 from rankfill.service.storage.ids import is_alias, is_id, quoted
 
 log = logging.getLogger(__name__)
 
 
-class Shelf(Generic[Record]):
-    def __init__(self, blobs: Blobs, shelf: str, kind: type[Record], noun: str) -> None:
+class Records(Generic[Schema]):
+    def __init__(self, blobs: Blobs, prefix: str, schema: type[Schema], noun: str) -> None:
         self._blobs = blobs
-        self._shelf = shelf
-        self._kind = kind
-        self._noun = noun
+        self._prefix = prefix
+        self._schema = schema
+        self.noun = noun
 
-    def get(self, name: str) -> Record:
+    def get(self, name: str) -> Schema:
         return self._decode(name, self._blobs.read(self._key(name)))
 
     def has(self, name: str) -> bool:
@@ -31,12 +31,12 @@ class Shelf(Generic[Record]):
             return self._blobs.read(self._key(name)) is not None
         return False
 
-    def put(self, name: str, record: Record) -> None:
+    def put(self, name: str, record: Schema) -> None:
         self._blobs.write(self._key(name), encode(record))
 
     def update(
-        self, name: str, change: Callable[[Record], Record | None], *, urgent: bool = False
-    ) -> Record | None:
+        self, name: str, change: Callable[[Schema], Schema | None], *, urgent: bool = False
+    ) -> Schema | None:
         """Atomically replace a record by what `change` makes of it, unless that is None."""
         changed = None
 
@@ -55,11 +55,11 @@ class Shelf(Generic[Record]):
 
     def names(self) -> list[str]:
         """In rising order, which for ids is oldest first."""
-        files = self._blobs.names(self._shelf)
+        files = self._blobs.names(self._prefix)
         stems = (file.removesuffix(".json") for file in files if file.endswith(".json"))
         return sorted(stem.replace("=", "") for stem in stems)
 
-    def each(self, names: Iterable[str]) -> Iterator[Record]:
+    def each(self, names: Iterable[str]) -> Iterator[Schema]:
         """The records that can be read: a damaged one must not hide the others."""
         for name in names:
             try:
@@ -69,7 +69,7 @@ class Shelf(Generic[Record]):
             except Unreadable as error:
                 log.warning(error.detail)
 
-    def newest_first(self, cursor: str | None) -> Iterator[Record]:
+    def newest_first(self, cursor: str | None) -> Iterator[Schema]:
         return self.each(name for name in reversed(self.names()) if not cursor or name < cursor)
 
     def _key(self, name: str) -> str:
@@ -77,18 +77,18 @@ class Shelf(Generic[Record]):
             raise self._missing(name)
         # Capitals are marked, because some file systems ignore case.
         stem = "".join(f"={letter}" if letter.isupper() else letter for letter in name)
-        return f"{self._shelf}/{stem}.json"
+        return f"{self._prefix}/{stem}.json"
 
-    def _decode(self, name: str, content: bytes | None) -> Record:
+    def _decode(self, name: str, content: bytes | None) -> Schema:
         if content is None:
             raise self._missing(name)
-        return decode(self._kind, content, self._key(name))
+        return decode(self._schema, content, self._key(name))
 
     def _missing(self, name: str) -> NotFound:
         return NotFound(
-            f"There is no {self._noun} {quoted(name)}. It may have been deleted; "
-            f"GET /v1/{self._shelf} lists those there are.",
-            code=f"{self._noun}_not_found",
+            f"There is no {self.noun} {quoted(name)}. It may have been deleted; "
+            f"GET /v1/{self._prefix} lists those there are.",
+            code=f"{self.noun}_not_found",
         )
 
 

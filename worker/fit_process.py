@@ -1,16 +1,21 @@
-"""The work horse: a forked child that does one fit and nothing else.
+"""The child process that does one fit and nothing else.
 
 It touches neither Redis nor the store, so killing it is safe at any moment, and that is how
 cancelling and timeouts stop a fit at once. It reports over a pipe, in JSON.
+
+A fork starts in milliseconds, with the kernels and the data already in place. Where a fork is not
+safe, a fresh interpreter runs this module and reads its task from files.
 """
 
 import logging
 import os
 import signal
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
+from pathlib import Path
 from time import monotonic
 from typing import NoReturn, Self
 
@@ -19,15 +24,23 @@ from pydantic import BaseModel
 from rankfill.errors import RankfillError
 from rankfill.schemas.records import JobError
 from rankfill.schemas.results import FitResult, Iteration
+from rankfill.service.logs import configure_logging
 from rankfill.service.processes import describe_exit, die_with
+from rankfill.service.settings import Settings
+from worker.fit_task import FitTask
 
 log = logging.getLogger(__name__)
 
-Work = Callable[[Callable[[Iteration], None]], FitResult]
+# A signal to the whole process group is the worker's to act on.
+_WORKERS_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
+
+class CannotStart(Exception):
+    """The system has refused another process or pipe. The message is its reason."""
 
 
 class Died(BaseModel):
-    """The horse ended without a word."""
+    """The process ended without a word."""
 
     how: str
 
@@ -36,15 +49,24 @@ Report = Iteration | FitResult | JobError | Died
 _KINDS: tuple[type[Report], ...] = (Iteration, FitResult, JobError)
 
 
-class Horse:
-    def __init__(self, work: Work) -> None:
-        self._pipe, theirs = Pipe(duplex=False)
-        parent = os.getpid()
-        self._pid: int | None = os.fork()
-        if self._pid == 0:
-            self._pipe.close()
-            _run(work, theirs, parent)
-        theirs.close()
+def forks(settings: Settings) -> bool:
+    """On macOS the BLAS is Accelerate, which is not safe in a forked child once it has run."""
+    if settings.fit_start == "auto":
+        return sys.platform == "linux"
+    return settings.fit_start == "fork"
+
+
+class FitProcess:
+    def __init__(self, task: FitTask, *, fork: bool) -> None:
+        if not fork:
+            task.save()
+        try:
+            self._pipe, theirs = Pipe(duplex=False)
+            with theirs:
+                pid = self._fork(task, theirs) if fork else _spawn(task.folder, theirs)
+        except OSError as error:
+            raise CannotStart(error.strerror) from error
+        self._pid: int | None = pid
 
     def __enter__(self) -> Self:
         return self
@@ -54,7 +76,7 @@ class Horse:
         self._pipe.close()
 
     def reports(self, seconds: float) -> Iterator[Report]:
-        """What the horse says in the coming seconds. Anything but an iteration is its last word."""
+        """What it says in the coming seconds. Anything but an iteration is its last word."""
         deadline = monotonic() + seconds
         while (left := deadline - monotonic()) > 0 and self._pipe.poll(left):
             try:
@@ -72,6 +94,21 @@ class Horse:
         os.kill(pid, signal.SIGKILL)
         return os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
 
+    def _fork(self, task: FitTask, theirs: Connection) -> int:
+        parent = os.getpid()
+        if (pid := os.fork()) == 0:
+            self._pipe.close()
+            _run(lambda: task, theirs, parent)
+        return pid
+
+
+def _spawn(folder: Path, pipe: Connection) -> int:
+    # Not `subprocess`, which forks first on macOS.
+    os.set_inheritable(pipe.fileno(), True)
+    arguments = [str(folder), str(pipe.fileno()), str(os.getpid())]
+    command = [sys.executable, "-P", "-m", __name__, *arguments]
+    return os.posix_spawn(sys.executable, command, os.environ, setsigmask=_WORKERS_SIGNALS)
+
 
 def as_job_error(error: Exception) -> JobError:
     if isinstance(error, RankfillError):
@@ -87,22 +124,29 @@ def as_job_error(error: Exception) -> JobError:
     )
 
 
-def _run(work: Work, pipe: Connection, parent: int) -> NoReturn:
+def _run(task: Callable[[], FitTask], pipe: Connection, parent: int) -> NoReturn:
+    """The whole life of the child."""
+
     def send(report: Report) -> None:
         pipe.send_bytes(bytes([_KINDS.index(type(report))]) + report.model_dump_json().encode())
 
     try:
         die_with(parent)
-        # A signal to the whole process group is the worker's to act on.
-        signal.signal(signal.SIGINT, signal.SIG_IGN)
-        signal.signal(signal.SIGTERM, signal.SIG_IGN)
+        for number in _WORKERS_SIGNALS:
+            signal.signal(number, signal.SIG_IGN)
         # Should memory run out, the kernel had better kill the fit than the worker or the API.
         with suppress(OSError), open("/proc/self/oom_score_adj", "w") as file:  # noqa: PTH123
             file.write("1000")
         try:
-            send(work(send))
+            send(task().run(send))
         except Exception as error:
             send(as_job_error(error))
         os._exit(0)
     finally:
         os._exit(1)
+
+
+if __name__ == "__main__":
+    _, folder, descriptor, worker = sys.argv
+    configure_logging(Settings.of())
+    _run(lambda: FitTask.load(Path(folder)), Connection(int(descriptor)), int(worker))

@@ -10,7 +10,7 @@ from contextlib import suppress
 from redis import Redis, RedisError
 
 
-class Feed:
+class Announcements:
     def __init__(self, redis: Redis, store_name: str) -> None:
         self._redis = redis
         self._channel = f"{store_name}:changes"
