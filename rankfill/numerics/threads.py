@@ -12,12 +12,12 @@ from itertools import pairwise
 from threading import Lock
 from typing import Any, TypeVar
 
-import numba
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from rankfill.arrays import Ints, frozen
 from rankfill.numerics.compiling import kernel
+from rankfill.numerics.cores import usable_cores
 
 Result = TypeVar("Result")
 
@@ -27,7 +27,7 @@ _MOST_PARTS = 64
 
 def thread_count() -> int:
     """`RANKFILL_THREADS`, or every core that this process may use."""
-    return max(int(os.environ.get("RANKFILL_THREADS") or numba.config.NUMBA_DEFAULT_NUM_THREADS), 1)
+    return max(int(os.environ.get("RANKFILL_THREADS") or usable_cores()), 1)
 
 
 @cache
