@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from rankfill.fitting import fit, spectrum
     from rankfill.imputer import Imputer
     from rankfill.library import complete
-    from rankfill.model import Filters, Model
+    from rankfill.model import Filters, Model, load
     from rankfill.schemas.params import FitParams
     from rankfill.schemas.reading import ReadOptions
     from rankfill.tables import read_data
@@ -31,6 +31,7 @@ __all__ = [
     "ReadOptions",
     "complete",
     "fit",
+    "load",
     "read_data",
     "spectrum",
 ]
@@ -48,6 +49,7 @@ _MODULES = {
     "ReadOptions": "schemas.reading",
     "complete": "library",
     "fit": "fitting",
+    "load": "model",
     "read_data": "tables",
     "spectrum": "fitting",
 }

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import repeat
-from typing import Any, Self
+from itertools import count, islice, repeat
+from typing import Any, Self, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,10 +13,13 @@ from rankfill.arrays import Floats, Ints
 from rankfill.entries import Entries, Merge
 from rankfill.schemas.reading import Kind
 from rankfill.stored.array_file import Arrays
-from rankfill.stored.parts import as_json_array, from_json_array
+from rankfill.stored.parts import as_json_array, checked, from_json_array
 
 Id = str | int
 UNKNOWN = -1
+
+# One call over more ids than this would keep other threads from the interpreter too long.
+_AT_A_TIME = 50_000
 
 
 class Ids:
@@ -41,16 +44,34 @@ class Ids:
 
     @cached_property
     def _positions(self) -> dict[Id, int]:
-        return dict(zip(self.names, range(len(self)), strict=True))
+        positions: dict[Id, int] = {}
+        for first in range(0, len(self), _AT_A_TIME):
+            positions.update(zip(self.names[first : first + _AT_A_TIME], count(first)))
+        return positions
 
     def position(self, name: Id) -> int:
-        """Where an id stands, or `UNKNOWN`."""
-        return self._positions.get(str(name), UNKNOWN)
+        """Where an id stands, or `UNKNOWN`. Unless it is an id itself, `7.0` stands for `7`."""
+        text = str(name)
+        position = self._positions.get(text, UNKNOWN)
+        if position == UNKNOWN and (whole := _whole_number(name, text)):
+            return self._positions.get(whole, UNKNOWN)
+        return position
 
     def positions(self, names: Sequence[Id]) -> Ints:
-        # Converting ids that are text already would double the time of a large batch.
-        texts = names if set(map(type, names)) <= {str} else map(str, names)
-        return np.fromiter(map(self._positions.get, texts, repeat(UNKNOWN)), np.int32, len(names))
+        positions, waiting = np.empty(len(names), np.int32), iter(names)
+        for first in range(0, len(names), _AT_A_TIME):
+            some = list(islice(waiting, _AT_A_TIME))
+            # Converting ids that are text already would double the time of a large batch.
+            texts = some if set(map(type, some)) <= {str} else map(str, some)
+            found = positions[first : first + len(some)]
+            found[:] = np.fromiter(map(self._positions.get, texts, repeat(UNKNOWN)), np.int32)
+            missed = np.flatnonzero(found == UNKNOWN)
+            found[missed] = [self.position(some[place]) for place in missed.tolist()]
+        return positions
+
+    def exact_positions(self, other: "Ids") -> Ints:
+        """Where each of `other` stands, letter for letter."""
+        return np.fromiter(map(self._positions.get, other, repeat(UNKNOWN)), np.int32, len(other))
 
     def known_positions(self, names: Sequence[Id]) -> Ints:
         positions = self.positions(names)
@@ -59,6 +80,13 @@ class Ids:
     def extended(self, other: "Ids") -> "Ids":
         """These ids in their places, then the new ones among `other`."""
         return Ids([*self, *(name for name in other if name not in self._positions)])
+
+
+def _whole_number(name: object, text: str) -> str | None:
+    """The digits of a whole number that a frame's column has turned into a float."""
+    if text.endswith(".0") and text[:-2].removeprefix("-").isdigit():
+        return text[:-2]
+    return str(int(name)) if isinstance(name, float | np.floating) and name.is_integer() else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,8 +112,8 @@ class Dataset:
         """
         row_ids = self.row_ids.extended(newer.row_ids)
         col_ids = self.col_ids.extended(newer.col_ids)
-        new_rows = row_ids.positions(newer.row_ids.names)[newer.entries.rows()]
-        new_cols = col_ids.positions(newer.col_ids.names)[newer.entries.cols]
+        new_rows = row_ids.exact_positions(newer.row_ids)[newer.entries.rows()]
+        new_cols = col_ids.exact_positions(newer.col_ids)[newer.entries.cols]
         rows = np.concatenate([self.entries.rows(), new_rows])
         cols = np.concatenate([self.entries.cols, new_cols])
 
@@ -120,6 +148,17 @@ class Dataset:
         entries = Entries(starts, cols, values, (len(row_ids), len(col_ids)))
         kind: Kind = from_json_array(arrays["kind"]) if "kind" in arrays else "values"
         return cls(row_ids, col_ids, entries, kind, arrays.get("times"))
+
+    def check(self) -> None:
+        """Raise ValueError unless it is sound. Kernels trust positions, and a file may not be."""
+        self.entries.check()
+        for ids in (self.row_ids, self.col_ids):
+            if not set(map(type, ids)) <= {str} or len(set(ids)) < len(ids):
+                raise ValueError("ids must be distinct texts")
+        if self.kind not in get_args(Kind):
+            raise ValueError(f"unknown kind {self.kind!r}")
+        if self.times is not None:
+            checked(self.times, "f8", len(self.entries))
 
 
 def _times_of_both(older: Dataset, newer: Dataset) -> tuple[Floats, Floats] | None:

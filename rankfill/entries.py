@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 from rankfill.arrays import Floats, Ints, Mask, frozen
 from rankfill.errors import InvalidInput
 from rankfill.numerics import indexing
+from rankfill.stored.parts import checked
 
 Merge = Literal["last", "mean", "sum", "max"]
 
@@ -63,6 +64,17 @@ class Entries:
         )
         kept = indexing.merge_repeats(starts, cols, values, indexing.MERGES.index(duplicates))
         return cls(starts, cols[:kept], values[:kept], shape)
+
+    def check(self) -> None:
+        """Raise ValueError unless the arrays are as the class describes them."""
+        starts = checked(self.starts, "i8", self.shape[0] + 1)
+        cols = checked(self.cols, "i4", int(starts[-1]))
+        check_values(checked(self.values, "f8", len(cols)))
+        is_inside = len(cols) and 0 <= cols.min() <= cols.max() < self.shape[1]
+        if starts[0] or np.any(starts[1:] < starts[:-1]) or not is_inside:
+            raise ValueError("the entries lie outside the shape")
+        if not indexing.is_sorted(frozen(self.rows()), frozen(cols)):
+            raise ValueError("the entries are out of order")
 
     def __len__(self) -> int:
         return len(self.cols)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -11,18 +11,24 @@ from rankfill.entries import Entries
 from rankfill.numerics.compiling import hot_kernel, inner
 from rankfill.numerics.simd import dot, padded
 from rankfill.numerics.threads import over_rows
+from rankfill.stored.array_file import Arrays
+from rankfill.stored.parts import checked
 
 Bounds = tuple[float, float]
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """Cell (i, j) is, before it is clipped to `bounds`,
+    """Cell (i, j) is, before it is clipped to its col's limits,
 
         mean + col_offsets[j] + col_scales[j] * (row_offsets[i] + row_factors[i] @ col_factors[j])
 
-    The factors are both float32 or both float64; the rest is float64.
+    The factors are (rows, rank) and (cols, rank), both float32 or both float64.
+    The rest is float64.
     """
+
+    KIND: ClassVar[str] = "factors"
+    VERSION: ClassVar[int] = 1
 
     mean: float
     row_offsets: Floats
@@ -31,6 +37,8 @@ class Estimate:
     row_factors: Floats
     col_factors: Floats
     bounds: Bounds | None = None
+    col_bounds: Floats | None = None
+    """(2, cols): each col's own low and high, which hold as well as `bounds`."""
 
     @classmethod
     def constant(cls, mean: float, shape: tuple[int, int], bounds: Bounds | None = None) -> Self:
@@ -42,6 +50,16 @@ class Estimate:
     def limits(self) -> Bounds:
         """The bounds, or the whole line."""
         return self.bounds or (-np.inf, np.inf)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.row_offsets), len(self.col_offsets)
+
+    @cached_property
+    def col_limits(self) -> Floats:
+        """(2, cols): the low and the high that each col is clipped to."""
+        own = [[-np.inf], [np.inf]] if self.col_bounds is None else self.col_bounds
+        return frozen(np.broadcast_to(np.clip(own, *self.limits), (2, self.shape[1])))
 
     @cached_property
     def terms(self) -> tuple[Floats, Floats, Floats, Floats, Floats]:
@@ -57,30 +75,36 @@ class Estimate:
     def at(self, rows: Ints, cols: Ints) -> Floats:
         """The cells at pairs of int32 positions."""
         cells = np.empty(len(rows))
-        _cells(frozen(rows), frozen(cols), cells, *self.terms, *self.limits)
+        _cells(frozen(rows), frozen(cols), cells, *self.terms, self.col_limits)
         return cells
 
     def cell(self, row: int, col: int) -> float:
-        return _one_cell(row, col, *self.terms, *self.limits)
+        return _one_cell(row, col, *self.terms, self.col_limits)
 
     def rmse(self, entries: Entries) -> float:
         *offsets, left, right = self.terms
         factors = (padded(side, side.dtype) for side in (left, right))
-        arrays = (*entries.arrays(), *offsets, *factors, *self.limits)
+        arrays = (*entries.arrays(), *offsets, *factors, self.col_limits)
         cost = 32 + 4 * left.shape[1]
         squares = sum(over_rows(_squared_errors, entries.starts, *arrays, entry_cost=cost))
         return float(np.sqrt(squares / len(entries)))
 
     def block(self, first: int, stop: int) -> Floats:
         """Whole rows, dense."""
-        rows = slice(first, stop)
+        return self.of_rows(slice(first, stop))
+
+    def of_rows(self, rows: Ints | slice) -> Floats:
         products = self.row_factors[rows].astype(np.float64) @ self.col_factors.T
         return self.in_units(self.row_offsets[rows, None] + products)
 
     def in_units(self, scores: Floats, cols: Ints | slice = slice(None)) -> Floats:
         """The cells for these values of `row_offsets[i] + row_factors[i] @ col_factors[j]`."""
         cells = self.mean + self.col_offsets[cols] + self.col_scales[cols] * scores
-        return np.clip(cells, *self.limits)
+        return self.clipped(cells, cols)
+
+    def clipped(self, cells: Floats, cols: Ints | slice = slice(None)) -> Floats:
+        """`cells` is (..., len(cols))."""
+        return np.clip(cells, *self.col_limits[:, cols])
 
     def as_product(self) -> tuple[Floats, Floats]:
         """`left` and `right` such that `left @ right.T` is the whole unclipped matrix."""
@@ -90,6 +114,33 @@ class Estimate:
 
     def with_factors(self, row_factors: Floats, col_factors: Floats) -> Self:
         return replace(self, row_factors=row_factors, col_factors=col_factors)
+
+    def to_arrays(self) -> dict[str, Any]:
+        return {
+            "mean": self.mean,
+            "row_offsets": self.row_offsets,
+            "col_offsets": self.col_offsets,
+            "col_scales": self.col_scales,
+            "row_factors": self.row_factors,
+            "col_factors": self.col_factors,
+            "bounds": self.bounds,
+            "col_bounds": self.col_bounds,
+        }
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> Self:
+        left = checked(arrays["row_factors"], "f4 f8", None, None)
+        right = checked(arrays["col_factors"], left.dtype.str, None, left.shape[1])
+        return cls(
+            float(checked(arrays["mean"], "f8")),
+            checked(arrays["row_offsets"], "f8", len(left)),
+            checked(arrays["col_offsets"], "f8", len(right)),
+            checked(arrays["col_scales"], "f8", len(right)),
+            left,
+            right,
+            tuple(checked(arrays["bounds"], "f8 i8", 2).tolist()) if "bounds" in arrays else None,
+            checked(arrays["col_bounds"], "f8", 2, len(right)) if "col_bounds" in arrays else None,
+        )
 
 
 @inner
@@ -101,13 +152,13 @@ def _cell(
     col_scales: Floats,
     row_factors: Floats,
     col_factors: Floats,
-    low: float,
-    high: float,
+    limits: Floats,
 ) -> float:
     score = row_offsets[row]
     for k in range(row_factors.shape[1]):
         score += np.float64(row_factors[row, k]) * col_factors[col, k]
-    return float(min(max(col_levels[col] + col_scales[col] * score, low), high))
+    cell = col_levels[col] + col_scales[col] * score
+    return float(min(max(cell, limits[0, col]), limits[1, col]))
 
 
 @hot_kernel
@@ -125,12 +176,12 @@ def _cells(rows: Ints, cols: Ints, out: Floats, *terms: Any) -> None:
 def _squared_errors(
     first: int, stop: int, starts: Ints, cols: Ints, values: Floats, *terms: Any
 ) -> float:
-    row_offsets, col_levels, col_scales, left, right, low, high = terms
+    row_offsets, col_levels, col_scales, left, right, limits = terms
     squares = 0.0
     for row in range(first, stop):
         offset = row_offsets[row]
         for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
             col = np.uint32(cols[entry])
             cell = col_levels[col] + col_scales[col] * (offset + dot(left, row, right, col))
-            squares += (values[entry] - min(max(cell, low), high)) ** 2
+            squares += (values[entry] - min(max(cell, limits[0, col]), limits[1, col])) ** 2
     return squares

@@ -11,7 +11,7 @@ from rankfill.dataset import Dataset, Ids
 from rankfill.entries import Entries
 from rankfill.errors import InvalidInput
 from rankfill.fitting import fit
-from rankfill.schemas.params import FitParams, Method, SignRule, Solver
+from rankfill.schemas.params import FitParams, SignRule, SolverName
 
 try:
     from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
@@ -32,9 +32,9 @@ class Imputer(*_BASES):  # type: ignore[misc]
     def __init__(
         self,
         *,
-        method: Method = "auto",
+        method: str = "auto",
         rank: int | Literal["auto", "gap"] = "auto",
-        solver: Solver = "sweep",
+        solver: SolverName = "sweep",
         signs: SignRule = "auto",
         threshold: float | Literal["auto"] = "auto",
         thresholds: Sequence[float] | None = None,
@@ -65,7 +65,7 @@ class Imputer(*_BASES):  # type: ignore[misc]
         entries = _observed(values)
         if not len(entries):
             raise InvalidInput("X has no observed value to learn from.", code="no_entries")
-        given = {name: getattr(self, name) for name in FitParams.model_fields}
+        given = {name: getattr(self, name) for name in FitParams.model_fields if name in vars(self)}
         # A parameter grid holds NumPy's scalars as often as Python's.
         params = FitParams.of(
             **{name: v.item() if isinstance(v, np.generic) else v for name, v in given.items()}

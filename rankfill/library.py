@@ -28,5 +28,6 @@ def complete(
         return fit(data, params, on_iteration=on_iteration, warm_start=warm_start)
     reading = read_data(data, read or ReadOptions())
     model = fit(reading.dataset, params, on_iteration=on_iteration, warm_start=warm_start)
+    model.read_as = reading.read_as
     model.result.warnings[:0] = reading.warnings
     return model

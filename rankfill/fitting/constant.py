@@ -6,12 +6,12 @@ import numpy as np
 
 from rankfill.dataset import Dataset
 from rankfill.estimate import Estimate
-from rankfill.fitting.planning import unscored_method
 from rankfill.fitting.progress import Progress
 from rankfill.lookups.fallback import Fallback
 from rankfill.lookups.fold_in import RowPrior
 from rankfill.lookups.parts import Parts
 from rankfill.lookups.uncertainty import Uncertainty
+from rankfill.methods.registry import method_named
 from rankfill.model import Model
 from rankfill.schemas.params import FitParams
 from rankfill.schemas.results import FitResult
@@ -19,12 +19,12 @@ from rankfill.schemas.results import FitResult
 
 def constant_model(dataset: Dataset, params: FitParams, progress: Progress) -> Model:
     entries, (rows, cols) = dataset.entries, dataset.shape
-    value, method = float(entries.values[0]), unscored_method(params)
+    value, method = float(entries.values[0]), method_named(params.method)
     bounds = None if params.bounds == "auto" else params.bounds
     estimate = Estimate.constant(value, entries.shape, bounds)
     prior = RowPrior.certain()
     parts = Parts(entries.col_counts(), estimate, Fallback.of_offsets(estimate), prior)
-    if method == "adaptive-bayes":
+    if method.has_std:
         certain = Uncertainty(
             np.zeros((rows, 1)), np.zeros((cols, 1)), np.zeros(rows), np.ones(cols)
         )
@@ -34,7 +34,7 @@ def constant_model(dataset: Dataset, params: FitParams, progress: Progress) -> M
             fallback_std=Fallback(np.zeros(rows + 1), np.zeros(cols + 1)),
         )
     result = FitResult(
-        method=method,
+        method=method.name,
         rank=0,
         converged=True,
         stop_reason="tolerance",

@@ -1,25 +1,21 @@
-"""How much room a fit needs, and how far its rank may grow unasked."""
+"""How much room a fit needs."""
 
-from rankfill.methods.bayes.solver import FIRST_RANK
+from rankfill.fitting.ranks import default_rank_cap
+from rankfill.methods.registry import method_named
 from rankfill.schemas.params import FitParams
 
-_HIGHEST_DEFAULT_RANK = 254
-# Without a rank from the user, the factors of both sides hold at most this many numbers.
-_DEFAULT_FACTOR_NUMBERS = 16_000_000
 _INTERPRETER_BYTES = 250_000_000
-
-
-def default_rank_cap(shape: tuple[int, int]) -> int:
-    return min(max(_DEFAULT_FACTOR_NUMBERS // sum(shape), FIRST_RANK), _HIGHEST_DEFAULT_RANK)
+# A split copies each entry, and marks it.
+_HOLDOUT_BYTES_PER_ENTRY = 16
+# Eigensolvers keep about a dozen float64 blocks, each a few vectors wider than the rank.
+_BYTES_PER_FACTOR, _SPARE_FACTORS = 100, 8
 
 
 def estimate_memory(shape: tuple[int, int], entries: int, params: FitParams) -> int:
     """An upper estimate of the peak bytes of a process that fits this."""
-    rank = params.fixed_rank or len(params.thresholds or ()) or default_rank_cap(shape)
-    rank = min(rank, min(shape))
-    plain_sweeps = params.method == "adaptive-impute" and params.solver == "sweep"
-    per_entry = 32 if plain_sweeps else 48
-    if params.holdout != 0 and (params.holdout != "auto" or params.leaves_a_choice):
-        per_entry += 16
-    per_line = 200 + 100 * (rank + 8) + 2000 * (params.method in ("auto", "adaptive-bayes"))
-    return _INTERPRETER_BYTES + entries * per_entry + sum(shape) * per_line
+    rank = min(params.given_rank or default_rank_cap(shape), *shape)
+    per_entry, per_row_or_col = method_named(params.method).footprint(params)
+    if params.holdout_share:
+        per_entry += _HOLDOUT_BYTES_PER_ENTRY
+    per_row_or_col += _BYTES_PER_FACTOR * (rank + _SPARE_FACTORS)
+    return _INTERPRETER_BYTES + entries * per_entry + sum(shape) * per_row_or_col

@@ -5,7 +5,7 @@ from itertools import count
 from time import perf_counter
 from typing import Literal
 
-from rankfill.fitting.attempt import Attempt
+from rankfill.methods.protocol import Run
 from rankfill.numerics.loop import Step
 from rankfill.schemas.results import Iteration
 
@@ -23,21 +23,21 @@ class Progress:
         return perf_counter() - self._started
 
     def report(
-        self, attempt: Attempt, iteration: int, step: Step, holdout_rmse: float | None = None
+        self, run: Run, iteration: int, step: Step, holdout_rmse: float | None = None
     ) -> None:
         if self._listener is None:
             return
-        unit = attempt.problem.unit
+        unit = run.matrix.unit
         phase: Literal["holdout", "fit"] = "fit" if holdout_rmse is None else "holdout"
         self._listener(
             Iteration(
                 seq=next(self._seq),
                 phase=phase,
-                method=attempt.choice.method,
+                method=run.choice.method.name,
                 iteration=iteration,
                 rank=len(step.singular_values),
                 relative_change=step.change,
-                train_rmse=train_rmse(attempt, step),
+                train_rmse=run.train_rmse(step),
                 holdout_rmse=holdout_rmse,
                 objective=None if step.objective is None else step.objective * unit**2,
                 alpha=None if step.alpha is None else step.alpha * unit**2,
@@ -46,8 +46,3 @@ class Progress:
                 seconds=self.seconds,
             )
         )
-
-
-def train_rmse(attempt: Attempt, step: Step | None) -> float:
-    known = None if step is None else attempt.known_train_rmse(step)
-    return attempt.estimate().rmse(attempt.training.entries) if known is None else known

@@ -9,9 +9,11 @@ from rankfill.entries import Entries
 from rankfill.estimate import Estimate
 from rankfill.fitting.units import ColMoments, rating_scale
 from rankfill.lookups.fallback import covering
+from rankfill.methods.protocol import Method
+from rankfill.methods.registry import method_named
 from rankfill.numerics.baseline import fit_offsets
-from rankfill.numerics.problem import Problem
-from rankfill.schemas.params import FitParams, NamedMethod
+from rankfill.numerics.working_matrix import WorkingMatrix
+from rankfill.schemas.params import FitParams
 
 
 class Training:
@@ -23,7 +25,7 @@ class Training:
         scale = rating_scale(entries.values)
         self.bounds = scale if params.bounds == "auto" else params.bounds
 
-        may_scale = params.method in ("auto", "adaptive-bayes") and scale is None
+        may_scale = method_named(params.method).adapts_to_data and scale is None
         self.scaled = params.scale == "cols"
         self._levels = Estimate.constant(float(entries.values.mean()), entries.shape, self.bounds)
         if self.scaled or (params.scale == "auto" and may_scale):
@@ -39,16 +41,16 @@ class Training:
         """The estimate, with the baseline wherever a row or col has no entries."""
         return covering(estimate, self.baseline, self.row_counts == 0, self.col_counts == 0)
 
-    def centres(self, method: NamedMethod) -> bool:
+    def centres(self, method: Method) -> bool:
         if self.params.center == "auto":
-            return method == "adaptive-bayes"
+            return method.fits_offsets
         return self.params.center == "offsets"
 
-    def problem(self, method: NamedMethod) -> Problem:
+    def matrix(self, method: Method) -> WorkingMatrix:
         if not self.centres(method):
             origin = replace(self._levels, mean=0.0, col_offsets=np.zeros(self.entries.shape[1]))
-        elif method == "adaptive-bayes":
-            origin = self._levels  # It fits the offsets itself.
+        elif method.fits_offsets:
+            origin = self._levels
         else:
             origin = self.baseline
-        return Problem(self.entries, origin)
+        return WorkingMatrix(self.entries, origin)

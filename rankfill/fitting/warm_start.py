@@ -6,6 +6,7 @@ from rankfill.arrays import Floats, Ints
 from rankfill.dataset import UNKNOWN, Dataset
 from rankfill.estimate import Estimate
 from rankfill.lookups.uncertainty import Uncertainty
+from rankfill.methods.registry import METHODS, method_named
 from rankfill.model import Model
 from rankfill.schemas.params import FitParams
 
@@ -49,17 +50,9 @@ class WarmStart:
         comparable = params.method in ("auto", earlier.method) and 0 < earlier.rank < min(
             self._shape
         )
-        if not comparable or earlier.method == "generalized-soft-impute":
+        if not comparable or earlier.method not in METHODS:
             return params
-        chosen: dict[str, object] = {
-            "method": earlier.method,
-            "center": earlier.center,
-            "scale": earlier.scale,
-        }
-        if earlier.method == "adaptive-impute":
-            chosen["rank"] = earlier.rank
-        if earlier.method == "soft-impute":
-            chosen["threshold"] = earlier.threshold
+        chosen = method_named(earlier.method).inherited(earlier)
         return params.model_copy(
             update={
                 name: value for name, value in chosen.items() if getattr(params, name) == "auto"

@@ -1,13 +1,15 @@
 """Answers for a row or a col that has no entries."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from rankfill.arrays import Floats, Ints, Mask
 from rankfill.dataset import UNKNOWN
 from rankfill.estimate import Estimate
+from rankfill.stored.array_file import Arrays
+from rankfill.stored.parts import checked
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +19,9 @@ class Fallback:
     Both arrays end with the number for two unknowns, which is where `UNKNOWN` (-1) points.
     """
 
+    KIND: ClassVar[str] = "fallback"
+    VERSION: ClassVar[int] = 1
+
     by_row: Floats
     by_col: Floats
 
@@ -24,7 +29,8 @@ class Fallback:
     def of_offsets(cls, baseline: Estimate) -> Self:
         rows = np.median(baseline.col_scales) * baseline.row_offsets
         sides = (baseline.mean + np.append(side, 0) for side in (rows, baseline.col_offsets))
-        return cls(*(np.clip(side, *baseline.limits) for side in sides))
+        by_row, by_col = (np.clip(side, *baseline.limits) for side in sides)
+        return cls(by_row, np.append(baseline.clipped(by_col[:-1]), by_col[-1]))
 
     def cell(self, row: int, col: int) -> float:
         return float(self.by_row[row] if col == UNKNOWN else self.by_col[col])
@@ -35,6 +41,13 @@ class Fallback:
         rows, cols = rows[lacking], cols[lacking]
         answers[lacking] = np.where(cols == UNKNOWN, self.by_row[rows], self.by_col[cols])
         return answers
+
+    def to_arrays(self) -> dict[str, Any]:
+        return {"by_row": self.by_row, "by_col": self.by_col}
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> Self:
+        return cls(checked(arrays["by_row"], "f8", None), checked(arrays["by_col"], "f8", None))
 
 
 def covering(

@@ -1,21 +1,30 @@
 """A new row's offset and factors from its entries, with the cols held fixed."""
 
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from rankfill.arrays import Floats, Ints
+from rankfill.arrays import Floats, Ints, Mask
 from rankfill.estimate import Estimate
 from rankfill.lookups.uncertainty import Uncertainty
 from rankfill.methods.bayes.pattern import damping
+from rankfill.stored.array_file import Arrays
+from rankfill.stored.parts import checked
+
+# Noiseless data would make a row's system singular. This share of the prior variance prevents it.
+_LEAST_NOISE = 1e-11
 
 
-class NewRow(NamedTuple):
-    """The posterior of (offset, factors)."""
+class NewRows(NamedTuple):
+    """The posteriors of (offset, factors), for rows that are given at the same cols."""
 
     means: Floats
-    covariance: Floats
+    """(rows, 1 + rank)."""
+    covariances: Floats
+    """(rows, 1 + rank, 1 + rank)."""
+    surprises: Floats
+    """(rows, cols): how far each entry is from the prior's guess, over its noise variance."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +33,9 @@ class RowPrior:
 
     The mean is a polynomial in the log of its number of entries, plus a damped sum over its cols.
     """
+
+    KIND: ClassVar[str] = "row_prior"
+    VERSION: ClassVar[int] = 1
 
     count_range: Floats
     by_count: Floats
@@ -65,45 +77,77 @@ class RowPrior:
         col_factors = np.column_stack([estimate.col_factors, self.extra_factor])
         return estimate.with_factors(col_factors[:0], col_factors)
 
-    def mean(self, cols: Ints) -> Floats:
+    def means(self, cols: Ints, given: Mask) -> Floats:
+        """(rows, 1 + rank), for rows that have those of `cols` that `given` (rows, cols) marks."""
         # A count outside those seen in training would take the polynomial where it was not fitted.
-        count = np.clip(len(cols), *self.count_range)
-        mean = np.log(count) ** np.arange(len(self.by_count)) @ self.by_count
+        counts = np.clip(given.sum(axis=1, keepdims=True), *self.count_range)
+        means = np.log(counts) ** np.arange(len(self.by_count)) @ self.by_count
         if len(self.by_col):
-            mean = mean + damping(count) * self.by_col[cols].sum(axis=0)
-        return np.asarray(mean)
+            means = means + damping(counts) * (given @ self.by_col[cols])
+        return np.asarray(means)
+
+    def mean_without_entries(self) -> Floats:
+        return np.asarray(self.means(np.empty(0, int), np.empty((1, 0), bool))[0])
 
     def update(
         self, estimate: Estimate, uncertainty: Uncertainty | None, cols: Ints, values: Floats
-    ) -> NewRow:
-        features = with_constant(estimate.col_factors[cols])
+    ) -> NewRows:
+        """`values` is (rows, len(cols)), with NaN where a row has no entry."""
+        features, given = with_constant(estimate.col_factors[cols]), ~np.isnan(values)
         targets = (values - estimate.mean - estimate.col_offsets[cols]) / estimate.col_scales[cols]
-        mean, noise = self.mean(cols), np.full(len(cols), self.noise)
+        means, noise = self.means(cols, given), np.full(len(cols), self.noise)
         if uncertainty is not None:
-            expected_squares = np.append(1, (mean**2 + np.diag(self.covariance))[1:])
+            expected_squares = _expected_squares(means, np.diag(self.covariance))
             noise = noise * uncertainty.col_noise[cols]
-            noise += uncertainty.col_variances[cols] @ expected_squares
+            noise = noise + expected_squares @ uncertainty.col_variances[cols].T
         # In coordinates where the prior is N(0, I), which copes with a singular one.
         spreads, directions = np.linalg.eigh(self.covariance)
         root = directions * np.sqrt(np.maximum(spreads, 0))
-        weights = 1 / np.sqrt(np.maximum(noise, np.finfo(float).tiny ** 0.25))
-        u, gains, vt = np.linalg.svd(weights[:, None] * (features @ root), full_matrices=False)
-        surprise = u.T @ (weights * (targets - features @ mean))
-        learnt = root @ vt.T
-        return NewRow(
-            mean + learnt @ (gains / (1 + gains**2) * surprise),
-            self.covariance - (learnt * (gains**2 / (1 + gains**2))) @ learnt.T,
-        )
+        white = features @ root
+        least = _LEAST_NOISE * np.sum(white**2, axis=1) + np.finfo(float).tiny ** 0.25
+        weights = given / np.maximum(noise, least)
+        precisions = (white.T * weights[:, None, :]) @ white + np.eye(len(root))
+        surprises = weights * np.where(given, targets - means @ features.T, 0)
+        moves = np.linalg.solve(precisions, (surprises @ white)[..., None])[..., 0]
+        return NewRows(means + moves @ root.T, root @ np.linalg.inv(precisions) @ root.T, surprises)
 
     def deviations(
-        self, row: NewRow, estimate: Estimate, uncertainty: Uncertainty, cols: Ints
+        self, rows: NewRows, estimate: Estimate, uncertainty: Uncertainty, cols: Ints
     ) -> Floats:
+        """(rows, len(cols))."""
         features = with_constant(estimate.col_factors[cols])
-        expected_squares = np.append(1, (row.means**2 + np.diag(row.covariance))[1:])
-        variances = np.maximum(np.sum((features @ row.covariance) * features, axis=1), 0)
-        variances += uncertainty.col_variances[cols] @ expected_squares
+        expected_squares = _expected_squares(rows.means, np.diagonal(rows.covariances, 0, 1, 2))
+        variances = np.maximum(np.sum((features @ rows.covariances) * features, axis=2), 0)
+        variances += expected_squares @ uncertainty.col_variances[cols].T
         variances += self.noise * uncertainty.col_noise[cols]
         return np.asarray(uncertainty.tail_factor * estimate.col_scales[cols] * np.sqrt(variances))
+
+    def to_arrays(self) -> dict[str, Any]:
+        return {
+            "count_range": self.count_range,
+            "by_count": self.by_count,
+            "by_col": self.by_col,
+            "covariance": self.covariance,
+            "noise": self.noise,
+            "extra_factor": self.extra_factor,
+        }
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> Self:
+        size, extra = len(arrays["covariance"]), arrays.get("extra_factor")
+        return cls(
+            checked(arrays["count_range"], "f8", 2),
+            checked(arrays["by_count"], "f4 f8", None, size),
+            checked(arrays["by_col"], "f4 f8", None, size),
+            checked(arrays["covariance"], "f4 f8", size, size),
+            float(checked(arrays["noise"], "f4 f8")),
+            None if extra is None else checked(extra, "f8", None),
+        )
+
+
+def _expected_squares(means: Floats, variances: Floats) -> Floats:
+    """Of what multiplies a col's (offset, factors): 1, and the row's factors."""
+    return with_constant((means**2 + variances)[:, 1:])
 
 
 def with_constant(factors: Floats) -> Floats:

@@ -1,25 +1,15 @@
-"""Everything that a fit leaves behind, and its form as named arrays."""
+"""Everything that a fit of the values leaves behind."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
-from typing import Any, Self
-
-import numpy as np
-from numpy.typing import NDArray
+from dataclasses import dataclass
+from typing import Self
 
 from rankfill.arrays import Ints
 from rankfill.estimate import Estimate
 from rankfill.lookups.fallback import Fallback
 from rankfill.lookups.fold_in import RowPrior
 from rankfill.lookups.uncertainty import Uncertainty
-
-_GROUPS = {
-    "estimate": Estimate,
-    "fallback": Fallback,
-    "row_prior": RowPrior,
-    "uncertainty": Uncertainty,
-    "fallback_std": Fallback,
-}
+from rankfill.stored.array_file import Arrays
+from rankfill.stored.parts import Part, unpack
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,25 +22,42 @@ class Parts:
     uncertainty: Uncertainty | None = None
     fallback_std: Fallback | None = None
 
-    def to_arrays(self) -> dict[str, NDArray[Any]]:
-        """Arrays named `group.field`. These names are the stored format: do not rename a field."""
-        arrays: dict[str, NDArray[Any]] = {"col_support": self.col_support}
-        for name in _GROUPS:
-            if (group := getattr(self, name)) is not None:
-                for field in fields(group):
-                    if (value := getattr(group, field.name)) is not None:
-                        arrays[f"{name}.{field.name}"] = np.array(value, order="C", copy=None)
-        return arrays
+    def by_name(self) -> dict[str, Part | None]:
+        return {
+            "estimate": self.estimate,
+            "fallback": self.fallback,
+            "row_prior": self.row_prior,
+            "uncertainty": self.uncertainty,
+            "fallback_std": self.fallback_std,
+        }
 
     @classmethod
-    def from_arrays(cls, arrays: Mapping[str, NDArray[Any]]) -> Self:
-        found: dict[str, dict[str, Any]] = {}
-        for key, array in arrays.items():
-            name, _, field = key.partition(".")
-            if name in _GROUPS:
-                value = float(array) if array.ndim == 0 else np.asarray(array)
-                found.setdefault(name, {})[field] = value
-        if "bounds" in found["estimate"]:
-            found["estimate"]["bounds"] = tuple(found["estimate"]["bounds"].tolist())
-        groups = {name: _GROUPS[name](**values) for name, values in found.items()}
-        return cls(np.asarray(arrays["col_support"]), **groups)
+    def from_arrays(cls, arrays: Arrays, col_support: Ints) -> Self | None:
+        if (estimate := unpack(arrays, "estimate", Estimate)) is None:
+            return None
+        fallback = unpack(arrays, "fallback", Fallback)
+        row_prior = unpack(arrays, "row_prior", RowPrior)
+        if fallback is None or row_prior is None:
+            raise ValueError("a part is missing")
+        uncertainty = unpack(arrays, "uncertainty", Uncertainty)
+        fallback_std = unpack(arrays, "fallback_std", Fallback)
+        parts = cls(col_support, estimate, fallback, row_prior, uncertainty, fallback_std)
+        parts._check_shapes()
+        return parts
+
+    def _check_shapes(self) -> None:
+        (rows, cols), size = self.estimate.shape, 1 + self.estimate.row_factors.shape[1]
+        prior = self.row_prior
+        agreements = [
+            len(prior.covariance) == size + (prior.extra_factor is not None),
+            prior.extra_factor is None or len(prior.extra_factor) == cols,
+            len(prior.by_col) in (0, cols),
+            (self.uncertainty is None) == (self.fallback_std is None),
+        ]
+        for fallback in filter(None, (self.fallback, self.fallback_std)):
+            agreements.append((len(fallback.by_row), len(fallback.by_col)) == (rows + 1, cols + 1))
+        if self.uncertainty:
+            agreements.append(self.uncertainty.row_variances.shape == (rows, size))
+            agreements.append(self.uncertainty.col_variances.shape == (cols, size))
+        if not all(agreements):
+            raise ValueError("the parts differ in shape")

@@ -1,31 +1,29 @@
-"""Recommendations: the best few cols for a row."""
+"""Lists: the best few of a row's cols, or of an id's neighbours, that the filters allow."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import lru_cache
 
 import numpy as np
 
 from rankfill.arrays import Floats, Ints, frozen
 from rankfill.dataset import Id, Ids
-from rankfill.estimate import Estimate
+from rankfill.lookups.answers import Ranked
+from rankfill.lookups.predictor import Order
 from rankfill.numerics.compiling import kernel
 
-# By default a col needs this many entries to be recommended; then fewer, if the list falls short.
-_SUPPORT_LEVELS = (5, 2, 0)
+__all__ = ["Filters", "Ranked", "Recommender"]
+
+# By value, a col needs this many entries to be recommended; then fewer, if the list falls short.
+SUPPORT_LEVELS = (5, 2, 0)
 _UNLIMITED = 2**62
-
-
-class Ranked(NamedTuple):
-    id: str
-    value: float
 
 
 @dataclass(frozen=True)
 class Filters:
     """Which cols a recommendation may hold.
 
-    Without `min_support`, cols with under 5 entries are listed only where others run out.
+    Without `min_support`, a list by value has cols with under 5 entries only where others run out.
     """
 
     include_seen: bool = False
@@ -33,53 +31,60 @@ class Filters:
     candidates: Sequence[Id] | None = None
     min_support: int | None = None
 
-
-def ranked(ids: Ids, positions: Ints, values: Floats) -> list[Ranked]:
-    return list(map(Ranked, map(ids.__getitem__, positions.tolist()), values.tolist()))
+    def __post_init__(self) -> None:
+        for name in ("exclude", "candidates"):
+            # A lone id would otherwise be taken letter by letter.
+            given = getattr(self, name)
+            if isinstance(given, str) or not (given is None or isinstance(given, Iterable)):
+                object.__setattr__(self, name, [given])
 
 
 @dataclass(frozen=True)
 class Recommender:
-    """Ranks an estimate's cols. Cells clipped to one bound keep the order they had before."""
+    """Picks among the rows or the cols of one model."""
 
-    estimate: Estimate
-    col_ids: Ids
+    ids: Ids
     support: Ints
+    """The number of entries that each has."""
 
-    def best(
-        self, offset: float, factors: Floats, seen: Ints, n: int, filters: Filters
-    ) -> list[Ranked]:
-        """For a row with this offset and these factors."""
-        _, levels, scales, _, col_factors = self.estimate.terms
-        scores = self._ruling_out(col_factors @ factors.astype(col_factors.dtype), seen, filters)
-        tiers = (
-            _SUPPORT_LEVELS
-            if filters.min_support is None
-            else (min(filters.min_support, _UNLIMITED),)
-        )
-        arrays = scores, float(offset), levels, scales, frozen(self.support)
+    def page(
+        self, order: Order, seen: Ints, span: range, filters: Filters, levels: Sequence[int] = (0,)
+    ) -> Ints:
+        """Those at the places in `span`, in no order. `levels` of support are tried in turn."""
+        order = order._replace(products=self._ruling_out(order.products, seen, filters))
+        if filters.min_support is not None:
+            levels = (min(filters.min_support, _UNLIMITED),)
+        best = self._best(order, span.stop, levels)
+        return np.setdiff1d(best, self._best(order, span.start, levels)) if span.start else best
+
+    def _best(self, order: Order, count: int, levels: Sequence[int]) -> Ints:
         best = np.empty(0, np.int64)
-        for least, beyond in zip(tiers, (_UNLIMITED, *tiers), strict=False):
-            if (wanted := min(n, len(scores)) - len(best)) > 0:
-                best = np.append(best, _highest(*arrays, least, beyond, wanted))
-        # Again in float64, so that the values are those of predictions.
-        cells = levels[best] + scales[best] * (offset + col_factors[best] @ factors.astype(float))
-        order = np.lexsort((best, -cells))
-        return ranked(self.col_ids, best[order], np.clip(cells[order], *self.estimate.limits))
+        for least, beyond in zip(levels, (_UNLIMITED, *levels), strict=False):
+            if (wanted := min(count, len(self.support)) - len(best)) > 0:
+                found = _highest(*order, frozen(self.support), least, beyond, wanted)
+                best = np.append(best, found)
+        return best
 
     def _ruling_out(self, scores: Floats, seen: Ints, filters: Filters) -> Floats:
         if not filters.include_seen:
             scores[seen] = -np.inf
         if len(filters.exclude):
-            scores[self.col_ids.known_positions(filters.exclude)] = -np.inf
+            scores[self.ids.known_positions(filters.exclude)] = -np.inf
         if filters.candidates is None:
             return scores
-        allowed, only = (
-            self.col_ids.known_positions(filters.candidates),
-            np.full_like(scores, -np.inf),
-        )
+        allowed, only = self.ids.known_positions(filters.candidates), np.full_like(scores, -np.inf)
         only[allowed] = scores[allowed]
         return only
+
+
+def plain_order(scores: Floats) -> Order:
+    """The order of these scores (members,) themselves."""
+    return Order(scores, 0.0, *_zeros_and_ones(len(scores)))
+
+
+@lru_cache(maxsize=16)
+def _zeros_and_ones(size: int) -> tuple[Floats, Floats]:
+    return frozen(np.zeros(size)), frozen(np.ones(size))
 
 
 @kernel
@@ -102,7 +107,8 @@ def _highest(
             node = 0
             while 2 * node + 1 < count:
                 child = 2 * node + 1
-                if child + 1 < count and heap[child + 1] < heap[child]:
+                right = min(child + 1, count - 1)
+                if (heap[right], -kept[right]) < (heap[child], -kept[child]):
                     child += 1
                 if heap[child] >= value:
                     break

@@ -1,6 +1,7 @@
 """Predictive standard deviations, from the posteriors of `adaptive-bayes`."""
 
 from dataclasses import dataclass
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from rankfill.entries import Entries
 from rankfill.estimate import Estimate
 from rankfill.metrics.errors import root_mean_square
 from rankfill.numerics.compiling import hot_kernel, kernel
+from rankfill.stored.array_file import Arrays
+from rankfill.stored.parts import checked
 
 _NINETY_PERCENT = 1.645
 _SAMPLE = 50_000
@@ -40,7 +43,11 @@ class Uncertainty:
     The noise of cell (i, j) has the variance `row_noise[i] * col_noise[j]`.
     """
 
+    KIND: ClassVar[str] = "variances"
+    VERSION: ClassVar[int] = 1
+
     row_variances: Floats
+    """(rows, 1 + rank), and likewise for the cols."""
     col_variances: Floats
     row_noise: Floats
     col_noise: Floats
@@ -54,6 +61,27 @@ class Uncertainty:
             frozen(self.tail_factor * estimate.col_scales),
             *estimate.terms[3:],
             *map(frozen, own),
+        )
+
+    def to_arrays(self) -> dict[str, Any]:
+        return {
+            "row_variances": self.row_variances,
+            "col_variances": self.col_variances,
+            "row_noise": self.row_noise,
+            "col_noise": self.col_noise,
+            "tail_factor": self.tail_factor,
+        }
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> Self:
+        rows = checked(arrays["row_variances"], "f4 f8", None, None)
+        cols = checked(arrays["col_variances"], rows.dtype.str, None, rows.shape[1])
+        return cls(
+            rows,
+            cols,
+            checked(arrays["row_noise"], "f4 f8", len(rows)),
+            checked(arrays["col_noise"], "f4 f8", len(cols)),
+            float(checked(arrays["tail_factor"], "f8")),
         )
 
 

@@ -1,9 +1,14 @@
 """Errors of predictions."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from rankfill.arrays import Floats
 from rankfill.schemas.results import Scores
+
+Metric = Callable[[Floats], float]
+"""From errors (entries,) to one number, of which less is better."""
 
 
 def root_mean_square(errors: Floats) -> float:

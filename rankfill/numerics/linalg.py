@@ -18,7 +18,7 @@ def squared_norm(left: Floats, right: Floats) -> float:
 
 
 def thin_svd(block: Floats) -> tuple[Floats, Floats, Floats]:
-    """U, s and W with `block = U diag(s) W'`, from the Gram matrix wherever that is accurate."""
+    """U (n, k), s (k,) and W (k, k) with `block = U diag(s) W'`, by the Gram matrix if accurate."""
     gram = block.T @ block
     squares, rotation = np.linalg.eigh(gram)
     if len(gram) and squares[0] > squares[-1] / _MOST_CONDITIONING:
@@ -58,9 +58,9 @@ def leading_eigenpairs(
 ) -> tuple[Floats, Floats]:
     """The algebraically largest eigenvalues of a symmetric operator, and their vectors.
 
-    Restarted block Lanczos. It returns as many pairs as `start` has independent cols, and stops
-    once the first `wanted` have a relative residual within `tolerance`. No value that it returns
-    is below the corresponding Ritz value of `start`.
+    Restarted block Lanczos. It returns as many pairs as `start` (n, k) has independent cols, and
+    stops once the first `wanted` have a relative residual within `tolerance`. No value that it
+    returns is below the corresponding Ritz value of `start`.
     """
     basis = orthonormal(start)
     width = basis.shape[1]

@@ -11,7 +11,7 @@ _LEAST_TOLERANCE = 1e-26
 
 
 class Step(NamedTuple):
-    """What one iteration reports, in the problem's working unit."""
+    """What one iteration reports, in the matrix's working unit."""
 
     change: float
     """The paper's squared relative change."""

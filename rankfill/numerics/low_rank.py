@@ -12,7 +12,10 @@ _NEGLIGIBLE = 1e-12
 
 
 class LowRank(NamedTuple):
-    """Z = `u @ diag(lam) @ v.T`, with orthonormal `u` and `v` and falling, positive `lam`."""
+    """Z = `u @ diag(lam) @ v.T`, with orthonormal `u` and `v` and falling, positive `lam`.
+
+    `u` is (rows, rank), `lam` (rank,) and `v` (cols, rank).
+    """
 
     u: Floats
     lam: Floats

@@ -13,7 +13,7 @@ SCREE_LENGTH = 50
 def leading_triples(
     by_row: Entries, by_col: Entries, count: int, tolerance: float = 1e-4, max_steps: int = 40
 ) -> tuple[Floats, Floats]:
-    """The `count` largest singular values and their right vectors."""
+    """The `count` largest singular values (count,) and their right vectors (cols, count)."""
     cols = by_row.shape[1]
     start = np.random.default_rng(0).standard_normal((cols, block_width(count, cols)))
     squares, vectors = leading_eigenpairs(
@@ -30,7 +30,7 @@ def leading_triples(
 def scaled_triples(
     by_row: Entries, by_col: Entries, scales: tuple[Floats, Floats], width: int, steps: int
 ) -> tuple[Floats, Floats, Floats]:
-    """Rough U, s and V of diag(scales[0]) M diag(scales[1]), after a fixed number of steps."""
+    """Rough U (rows, width), s and V (cols, width) of diag(scales[0]) M diag(scales[1])."""
     dtype, cols = by_row.values.dtype, by_row.shape[1]
     rows_by, cols_by = (scale.astype(dtype)[:, None] for scale in scales)
     start = np.random.default_rng(0).standard_normal((cols, min(width, cols)), dtype)

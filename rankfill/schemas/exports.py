@@ -2,5 +2,5 @@
 
 from typing import Literal
 
-ExportWhat = Literal["factors", "completed"]
+ExportWhat = Literal["factors", "completed", "model"]
 ExportFormat = Literal["csv", "parquet", "npz"]

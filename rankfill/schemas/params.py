@@ -1,41 +1,47 @@
 """The parameters of a fit, defined once for the API, the command line and the library."""
 
+from collections.abc import Callable
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import ConfigDict, Field, ValidationError, model_validator
 
 from rankfill.errors import InvalidInput
+from rankfill.methods.registry import AUTO, METHODS
+from rankfill.schemas.base import OneOf, Schema
 
-NamedMethod = Literal["adaptive-impute", "adaptive-bayes", "soft-impute", "generalized-soft-impute"]
-Method = Literal["auto", NamedMethod]
-Solver = Literal["sweep", "svd", "als"]
+MethodName = Annotated[str, OneOf(METHODS.keys)]
+NamedMethod = Annotated[str, OneOf(lambda: (name for name in METHODS if name != AUTO))]
+SolverName = Literal["sweep", "svd", "als"]
+Ordering = Literal["value", "relevance"]
 SignRule = Literal["auto", "exhaustive", "svd", "regression"]
 
 MAX_EXHAUSTIVE_RANK = 20
+DEFAULT_HOLDOUT = 0.1
 
 # Strict, so that `true` is not taken for 1.
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Level = Annotated[Number, Field(ge=0)]
 
 
-class FitParams(BaseModel):
+class FitParams(Schema):
     """How to fit. Every field has a default that needs no tuning."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
-    method: Method = Field("auto", description="`auto` picks the method on a holdout.")
+    method: MethodName = Field("auto", description="`auto` picks the method on a holdout.")
     rank: Annotated[int, Field(strict=True, ge=1)] | Literal["auto", "gap"] = Field(
         "auto",
         description="An integer, `auto`, or `gap` (the scree rule). "
         "For `soft-impute` and `adaptive-bayes` an integer is a cap.",
     )
-    solver: Solver = Field(
+    solver: SolverName = Field(
         "sweep",
         description="`sweep` is fast, `svd` gives the paper's own iterates, "
         "`als` is softImpute-ALS (`soft-impute` only).",
     )
-    signs: SignRule = Field("auto", description="How Adaptive-Impute's start finds its signs.")
+    signs: Ordering = Literal["value", "relevance"]
+SignRule = Field("auto", description="How Adaptive-Impute's start finds its signs.")
     threshold: Level | Literal["auto"] = Field("auto", description="The level of `soft-impute`.")
     thresholds: list[Level] | None = Field(
         None,
@@ -67,6 +73,24 @@ class FitParams(BaseModel):
         description="Share of entries set aside for scoring. `auto` is 0.1 when something must "
         "be chosen by it, else 0. The served model is always fitted on every entry.",
     )
+    holdout_by: Literal["auto", "random", "time"] = Field(
+        "auto",
+        description="Which entries are set aside. `auto` is `time` for relevance when the "
+        "dataset has times, else `random`.",
+    )
+    recommend_by: Literal["auto", Ordering] = Field(
+        "auto",
+        description="What orders the model's lists: the predicted `value`, or `relevance`, which "
+        "is what a row will try and like. `auto` is `relevance` for interactions, else `value`.",
+    )
+    liked_from: Number | Literal["auto"] = Field(
+        "auto", description="For relevance: the least value that counts as liked."
+    )
+    refine: Literal["auto", "none"] = Field(
+        "auto",
+        description="`auto` adds local models to a wide table's, where they do better. "
+        "Naming a `method` implies `none`.",
+    )
     seed: Annotated[int, Field(strict=True, ge=0, lt=2**63)] = Field(
         0, description="The same data, parameters and seed give the same model."
     )
@@ -87,12 +111,7 @@ class FitParams(BaseModel):
     def _check_combination(self) -> Self:
         if isinstance(self.bounds, tuple) and self.bounds[0] >= self.bounds[1]:
             raise ValueError("bounds must be [low, high] with low below high")
-        if self.solver == "als" and self.method != "soft-impute":
-            raise ValueError("solver 'als' is for method 'soft-impute' only; use 'sweep' or 'svd'")
-        if self.solver == "svd" and self.method == "adaptive-bayes":
-            raise ValueError("method 'adaptive-bayes' has one solver; use 'sweep'")
-        if self.threshold != "auto" and self.method != "soft-impute":
-            raise ValueError("threshold is for method 'soft-impute'; name it, or leave this out")
+        self._check_against_method()
         if self.signs == "exhaustive" and (self.fixed_rank or 0) > MAX_EXHAUSTIVE_RANK:
             raise ValueError(
                 f"signs 'exhaustive' tries 2^rank patterns, so rank is at most "
@@ -101,11 +120,21 @@ class FitParams(BaseModel):
         self._check_thresholds()
         return self
 
+    def _check_against_method(self) -> None:
+        listing = METHODS[self.method]
+        if self.solver not in listing.solvers:
+            takers = _methods_that(lambda other: self.solver in other.solvers)
+            own = " or ".join(map(repr, listing.solvers))
+            raise ValueError(f"solver {self.solver!r} is for method {takers} only; use {own}")
+        for name in {name for other in METHODS.values() for name in other.own_parameters}:
+            is_given = getattr(self, name) != FitParams.model_fields[name].default
+            if is_given and name not in listing.own_parameters:
+                takers = _methods_that(lambda other, name=name: name in other.own_parameters)
+                raise ValueError(f"{name} is for method {takers}; name it, or leave this out")
+            if not is_given and name in listing.required:
+                raise ValueError(f"method {self.method!r} and {name} go together; give both")
+
     def _check_thresholds(self) -> None:
-        if (self.method == "generalized-soft-impute") != (self.thresholds is not None):
-            raise ValueError(
-                "method 'generalized-soft-impute' and thresholds go together; give both or neither"
-            )
         for position, (earlier, later) in enumerate(pairwise(self.thresholds or []), start=1):
             if later < earlier:
                 raise ValueError(
@@ -120,11 +149,21 @@ class FitParams(BaseModel):
         return self.rank if isinstance(self.rank, int) else None
 
     @property
+    def given_rank(self) -> int | None:
+        """The highest rank that was asked for, as a number or by the length of `thresholds`."""
+        return self.fixed_rank or len(self.thresholds or ()) or None
+
+    @property
     def leaves_a_choice(self) -> bool:
         """Whether a method, a rank or a threshold is still to be chosen on a holdout."""
-        if self.method == "adaptive-impute":
-            return self.rank == "auto"
-        return self.method == "auto" or (self.method == "soft-impute" and self.threshold == "auto")
+        chosen = METHODS[self.method].chooses
+        return chosen is not None and getattr(self, chosen) == "auto"
+
+    @property
+    def holdout_share(self) -> float:
+        if self.holdout != "auto":
+            return self.holdout
+        return DEFAULT_HOLDOUT if self.leaves_a_choice else 0
 
     def check_shape(self, rows: int, cols: int) -> None:
         """Refuse, before any work, what a matrix of this shape cannot give."""
@@ -141,3 +180,7 @@ class FitParams(BaseModel):
                 f"the largest rank allowed is {largest}. Lower it, or use rank 'auto'.",
                 code="rank_too_high",
             )
+
+
+def _methods_that(holds: Callable[..., bool]) -> str:
+    return " or ".join(repr(name) for name, listing in METHODS.items() if holds(listing))

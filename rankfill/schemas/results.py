@@ -2,15 +2,16 @@
 
 from typing import Literal
 
-from pydantic import BaseModel, Field
+from pydantic import Field
 
+from rankfill.schemas.base import Schema
 from rankfill.schemas.params import NamedMethod
 
 StopReason = Literal["tolerance", "max_iterations"]
 Basis = Literal["model", "row_only", "col_only", "global"]
 
 
-class Iteration(BaseModel):
+class Iteration(Schema):
     """One iteration of one fit. A field is null where it does not apply."""
 
     seq: int = Field(description="Rises through the job, from 1.")
@@ -26,11 +27,11 @@ class Iteration(BaseModel):
     objective: float | None = Field(None, description="What the softImpute family minimises.")
     alpha: float | None = None
     thresholds: list[float] | None = None
-    singular_values: list[float] = []
+    singular_values: list[float] = Field([])
     seconds: float = Field(description="Since the job's fit began.")
 
 
-class Scores(BaseModel):
+class Scores(Schema):
     """A model's error on known entries."""
 
     rmse: float
@@ -43,7 +44,7 @@ class Evaluation(Scores):
     unknown: int = Field(description="Entries whose row or col the model has not seen.")
 
 
-class Candidate(BaseModel):
+class Candidate(Schema):
     """One setting that was scored on the holdout."""
 
     method: NamedMethod
@@ -65,7 +66,7 @@ class Holdout(Scores):
     candidates: list[Candidate]
 
 
-class FitResult(BaseModel):
+class FitResult(Schema):
     """The summary of a finished fit, with every `auto` resolved."""
 
     method: NamedMethod
@@ -84,6 +85,6 @@ class FitResult(BaseModel):
     holdout: Holdout | None = None
 
 
-class Spectrum(BaseModel):
+class Spectrum(Schema):
     singular_values: list[float] = Field(description="Of the zero-filled matrix, largest first.")
     suggested_rank: int = Field(description="Where the relative gap is largest, after the first.")

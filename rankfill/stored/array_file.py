@@ -46,12 +46,15 @@ def write_arrays(path: Path, arrays: Arrays) -> None:
         file.writelines(pieces_of(arrays))
 
 
-def read_arrays(file: BinaryIO, key: str) -> Arrays:
-    """Read-only arrays, checked against their checksum. Large ones are memory-mapped."""
+def read_arrays(file: BinaryIO, key: str, may_map: bool = True) -> Arrays:
+    """Read-only arrays, checked against their checksum.
+
+    A large file is memory-mapped, which is safe only if nothing will write over it.
+    """
     with damage_in(key):
         header = file.readline(_LONGEST_HEADER)
         layout = unstamped(header, key)["arrays"]
-        content = _whole(file)
+        content = _whole(file, may_map)
         checksum = int.from_bytes(content[-_CHECKSUM_BYTES:], "little")
         if zlib.crc32(content[:-_CHECKSUM_BYTES]) != checksum:
             raise damaged(key)
@@ -63,9 +66,9 @@ def read_arrays(file: BinaryIO, key: str) -> Arrays:
         return arrays
 
 
-def _whole(file: BinaryIO) -> memoryview:
+def _whole(file: BinaryIO, may_map: bool) -> memoryview:
     size = os.fstat(file.fileno()).st_size
-    if size >= _MAP_FROM_BYTES:
+    if may_map and size >= _MAP_FROM_BYTES:
         return memoryview(mmap.mmap(file.fileno(), size, access=mmap.ACCESS_READ))
     file.seek(0)
     return memoryview(file.read())

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from rankfill.errors import Unreadable
 from rankfill.stored.array_file import Arrays
-from rankfill.stored.migrations import MIGRATIONS
+from rankfill.stored.migrations import FORMAT_1_PARTS, MIGRATIONS
 
 CONTENTS = "parts"
 
@@ -48,7 +48,7 @@ def pack(parts: Mapping[str, Part | None]) -> dict[str, NDArray[Any]]:
 
 def unpack(arrays: Arrays, name: str, *kinds: type[SomePart]) -> SomePart | None:
     """The part of this name, brought up to its present version, if there is one."""
-    listed = from_json_array(arrays[CONTENTS]).get(name)
+    listed = _contents(arrays).get(name)
     if listed is None:
         return None
     kind = next((kind for kind in kinds if listed["kind"] == kind.KIND), None)
@@ -62,6 +62,13 @@ def unpack(arrays: Arrays, name: str, *kinds: type[SomePart]) -> SomePart | None
     for version in range(listed["version"], kind.VERSION):
         own = MIGRATIONS[kind.KIND, version](own)
     return kind.from_arrays(own)
+
+
+def _contents(arrays: Arrays) -> Any:
+    if CONTENTS in arrays:
+        return from_json_array(arrays[CONTENTS])
+    present = {key.partition(".")[0] for key in arrays} & FORMAT_1_PARTS.keys()
+    return {name: {"kind": FORMAT_1_PARTS[name], "version": 1} for name in present}
 
 
 def under(arrays: Arrays, name: str) -> Arrays:

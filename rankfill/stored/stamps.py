@@ -6,9 +6,12 @@ from typing import Any
 
 import orjson
 
-from rankfill.errors import Unreadable
+from rankfill.errors import RankfillError, Unreadable
 
 FORMAT = 2
+
+# What code raises when stored bytes are not what it expects.
+NONSENSE = (ValueError, LookupError, TypeError, AttributeError, OverflowError)
 
 
 def stamped(**fields: Any) -> bytes:
@@ -34,7 +37,9 @@ def damage_in(key: str) -> Iterator[None]:
     """Report any failure to make sense of stored bytes as damage."""
     try:
         yield
-    except (ValueError, KeyError, TypeError, AttributeError) as error:
+    except RankfillError:
+        raise
+    except NONSENSE as error:
         raise damaged(key) from error
 
 

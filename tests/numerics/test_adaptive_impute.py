@@ -70,7 +70,7 @@ def test_the_papers_simulation(seed):
 
 def test_past_the_cell_limit_only_predictions_are_clipped(monkeypatch):
     matrix, _ = low_rank()
-    monkeypatch.setattr("rankfill.numerics.problem.MOST_CLIPPED_CELLS", matrix.size - 1)
+    monkeypatch.setattr("rankfill.numerics.working_matrix.MOST_CLIPPED_CELLS", matrix.size - 1)
     model = fitted(matrix, **PAPER | {"bounds": (-2, 2)})
     assert np.allclose(dense(model), np.clip(dense(fitted(matrix, **PAPER)), -2, 2))
     assert any("predictions only" in warning for warning in model.result.warnings)

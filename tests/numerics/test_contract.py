@@ -8,17 +8,14 @@ from hypothesis import strategies as st
 import rankfill
 from rankfill import Filters, Model
 from rankfill.errors import InvalidInput
+from rankfill.methods import registry
 from rankfill.numerics.simulation import simulate
 from tests.numerics.matrices import dense, distance, fitted, history, low_rank, numbered, ratings
 
 METHODS = {
-    "auto": {},
-    "adaptive-impute": {"method": "adaptive-impute"},
-    "adaptive-impute-svd": {"method": "adaptive-impute", "solver": "svd", "rank": 3},
-    "adaptive-bayes": {"method": "adaptive-bayes"},
-    "soft-impute": {"method": "soft-impute"},
-    "soft-impute-als": {"method": "soft-impute", "solver": "als", "threshold": 1, "rank": 4},
-    "generalized": {"method": "generalized-soft-impute", "thresholds": [0.5, 1, 1, 2]},
+    example: {"method": name, **options}
+    for name, listing in registry.METHODS.items()
+    for example, options in listing.method.examples.items()
 }
 
 
@@ -160,7 +157,7 @@ def test_tiny_matrices(method, matrix):
 @pytest.mark.parametrize("shape", [(1, 200), (200, 1)])
 def test_a_single_row_or_col(method, shape):
     matrix = np.arange(200.0).reshape(shape)
-    if method:
+    if method["method"] != "auto":
         with pytest.raises(InvalidInput, match="at least 2 rows and 2 cols"):
             fitted(matrix, **method)
     else:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rankfill.entries import Entries
-from rankfill.numerics.kernels.clipping import clipped_ridge_rows, stray_product
+from rankfill.numerics.kernels.clipping import clipped_ridge_rows, outside_product
 from rankfill.numerics.kernels.out_of_bounds import Limits
 from rankfill.numerics.kernels.posterior import Beliefs, posterior_rows
 from rankfill.numerics.kernels.products import multiply, residual_squares, residuals
@@ -66,13 +66,13 @@ def test_ridge_rows(case):
 
 
 @pytest.mark.parametrize("strays", ["many", "few"])
-def test_stray_product(case, strays):
+def test_outside_product(case, strays):
     if strays == "few":  # Most cols are then ruled out unseen.
         case.right = 1 + case.right * case.random.lognormal(0, 1, (COLS, 1))
         reach = np.quantile(np.abs(case.left @ case.right.T), 0.98)
         case.limits = case.limits._replace(rows=case.limits.rows + np.array([[-reach], [reach]]))
     residual = case.clipped_residual(case.left) * ~case.seen
-    product, loss = stray_product(case.entries, case.limits, case.left, case.right, case.right)
+    product, loss = outside_product(case.entries, case.limits, case.left, case.right, case.right)
     assert distance(product, residual @ case.right) < case.close
     assert loss == pytest.approx(np.sum(residual**2), rel=case.close)
 
@@ -95,7 +95,7 @@ def test_posterior_rows(case):
     size, uniform = len(case.ridge), case.random.uniform
     cols = Beliefs(case.right, uniform(0, 0.2, (COLS, size)), uniform(0.5, 2, COLS))
     prior = Beliefs(case.left, case.ridge, uniform(0.5, 2, ROWS))
-    means, variances, losses, doubt_shares = posterior_rows(case.entries, cols, prior)
+    means, variances, losses, variance_shares = posterior_rows(case.entries, cols, prior)
 
     features = np.column_stack([np.ones(COLS), cols.means[:, 1:]])
     doubts = np.column_stack([np.zeros(COLS), cols.variances[:, 1:]])
@@ -112,7 +112,7 @@ def test_posterior_rows(case):
         assert losses[row] == pytest.approx(loss, rel=case.close, abs=case.close)
         if weights.any():
             share = np.sum(moments * covariance) / (np.diag(moments) @ np.diag(covariance))
-            assert doubt_shares[row] == pytest.approx(share, rel=case.close)
+            assert variance_shares[row] == pytest.approx(share, rel=case.close)
 
 
 @pytest.mark.parametrize("count", [0, 1, 50, 250_000])

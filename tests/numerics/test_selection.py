@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from rankfill import FitParams, spectrum
-from rankfill.fitting.holdout import Split
+from rankfill import spectrum
+from rankfill.fitting.selection.splits import at_random
 from rankfill.fitting.units import rating_scale
 from rankfill.numerics.simulation import simulate
 from tests.numerics.matrices import as_dataset, dense, fitted, history, low_rank, numbered, ratings
@@ -84,7 +84,7 @@ def test_a_clear_loser_is_dropped_early():
 )
 def test_the_scored_fit_is_that_of_the_training_entries_alone(method):
     dataset = as_dataset(ratings())
-    training = Split(dataset.entries, 0.25, FitParams()).training.entries
+    training = dataset.entries.where(~at_random(dataset, round(0.25 * len(dataset.entries)), 0))
     alone = fitted(numbered(training), **method, center="offsets")
     held = np.where(training.to_scipy().toarray() > 0, np.nan, ratings())
     expected = alone.evaluate(as_dataset(held))

@@ -25,6 +25,7 @@ class Features:
     """For each row: a constant, its log count and the square, and its cols' summed embeddings.
 
     All are linear in what a row has, so that a new row can be given them too.
+    `embedding` is (cols, directions), and `matrix` (rows, 3 + directions).
     """
 
     def __init__(self, pattern: Entries, embedding: Floats, strengths: Floats) -> None:

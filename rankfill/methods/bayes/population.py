@@ -24,12 +24,13 @@ class Population:
     """Position 0 of each vector is the offset, and the rest are the factors.
 
     Member i has the prior N(`features[i] @ coefficients`, diag(`prior_variance`)).
+    `means` and `variances` are (members, 1 + rank), and `coefficients` (features, 1 + rank).
     """
 
     def __init__(self, features: Features, counts: Floats, start: Beliefs, centred: bool) -> None:
         self.features, self.counts, self.centred = features, counts, centred
         self.means, self.variances, self.weights = start
-        self.doubt_shares = np.ones(len(counts), self.means.dtype)
+        self.variance_shares = np.ones(len(counts), self.means.dtype)
         self.coefficients: Floats = np.zeros((features.matrix.shape[1], self.means.shape[1]))
         self.prior_means = np.zeros_like(self.means)
         self.prior_variance = self._spread()
@@ -52,9 +53,11 @@ class Population:
         """Update posteriors, noise and prior in turn. Return the mean noise variance."""
         dtype = entries.values.dtype
         # Scaled variances stand in for whole covariances, which would take rank^2 numbers each.
-        others = Beliefs(other.means, other.doubt_shares[:, None] * other.variances, other.weights)
+        others = Beliefs(
+            other.means, other.variance_shares[:, None] * other.variances, other.weights
+        )
         prior = Beliefs(self.prior_means, self.prior_variance, self.weights)
-        self.means, self.variances, losses, self.doubt_shares = posterior_rows(
+        self.means, self.variances, losses, self.variance_shares = posterior_rows(
             entries, others, prior
         )
         least = _LEAST_NOISE_IF_SHORT if self.short_share or other.short_share else _LEAST_NOISE

@@ -15,12 +15,12 @@ from rankfill.numerics.kernels.posterior import Beliefs
 from rankfill.numerics.kernels.products import residuals, row_squares
 from rankfill.numerics.linalg import squared_norm
 from rankfill.numerics.loop import Step
-from rankfill.numerics.problem import Problem
 from rankfill.numerics.spectrum import noise_edge, scaled_triples
+from rankfill.numerics.working_matrix import WorkingMatrix
 
 # With the offset and the target, 30 factors fill whole vectors.
 FIRST_RANK = 30
-# With fewer entries than this for each row and col, so many would drown the real ones in doubt.
+# With fewer entries than this for each row and col, so many would drown the real ones in variance.
 _THIN, _THIN_FIRST_RANK = 7, 14
 # The share of the unexplained variance that new components are first credited with.
 _STARTING_SHARE = 0.7
@@ -43,14 +43,14 @@ _ABOVE_NOISE = 1.05
 class BayesSolver:
     def __init__(
         self,
-        problem: Problem,
+        matrix: WorkingMatrix,
         rank_cap: int,
         centred: bool,
         start: tuple[Beliefs, Beliefs],
     ) -> None:
-        """Start from beliefs in the problem's working terms. With no factors, some are found."""
-        self.problem, self.rank_cap = problem, rank_cap
-        by_row, by_col = (side.entries for side in problem.sides)
+        """Start from beliefs in the matrix's working terms. With no factors, some are found."""
+        self.matrix, self.rank_cap = matrix, rank_cap
+        by_row, by_col = (side.entries for side in matrix.sides)
         features = pattern_features(by_row, by_col)
         self.rows, self.cols = (
             Population(side_features, entries.row_counts().astype(float), beliefs, centred)
@@ -65,7 +65,7 @@ class BayesSolver:
             self.rows.recall_prior()
             self.cols.recall_prior()
         else:
-            thin = problem.count < _THIN * sum(problem.shape)
+            thin = matrix.count < _THIN * sum(matrix.shape)
             self._grow(_THIN_FIRST_RANK if thin else FIRST_RANK, first=True)
         self._strengths = self.rows.strengths() * self.cols.strengths()
 
@@ -76,10 +76,10 @@ class BayesSolver:
     def step(self, tolerance: float) -> Step:
         # With fewer entries than factors, a solve magnifies rounding by the signal over the noise.
         short = max(self.rows.short_share, self.cols.short_share)
-        self.problem.ensure_precision(tolerance, self._noise, 1 + short / self._noise**2)
+        self.matrix.ensure_precision(tolerance, self._noise, 1 + short / self._noise**2)
         if self._is_crowded() and self._sweeps_at_rank >= _SWEEPS_BEFORE_GROWTH:
             self._grow(self.rank + 2)
-        by_row, by_col = self.problem.sides
+        by_row, by_col = self.matrix.sides
         before, noise_before = self._product(), self._noise
         self.rows.update(by_row.entries, self.cols)
         self._noise = self.cols.update(by_col.entries, self.rows)
@@ -100,7 +100,7 @@ class BayesSolver:
 
     def estimate(self) -> Estimate:
         rows, cols = self.rows.means, self.cols.means
-        return self.problem.to_estimate(rows[:, 1:], cols[:, 1:], (rows[:, 0], cols[:, 0]))
+        return self.matrix.to_estimate(rows[:, 1:], cols[:, 1:], (rows[:, 0], cols[:, 0]))
 
     def singular_values(self) -> Floats:
         left, right = (side.means[:, 1:].astype(np.float64) for side in (self.rows, self.cols))
@@ -148,9 +148,9 @@ class BayesSolver:
     def _grow(self, count: int, first: bool = False) -> None:
         """Add the leading directions of the residual, with busy rows and cols toned down."""
         count = min(count, self.rank_cap - self.rank)
-        (left, right), (by_row, by_col) = self._product(), self.problem.sides
+        (left, right), (by_row, by_col) = self._product(), self.matrix.sides
         rest = residuals(by_row.entries, left, right), residuals(by_col.entries, right, left)
-        unexplained = float(row_squares(rest[0]).sum()) / self.problem.count
+        unexplained = float(row_squares(rest[0]).sum()) / self.matrix.count
         if first:
             self._noise = max(unexplained * (1 - _STARTING_SHARE), 1e-12)
             self.rows.set_weights(1 / self._noise)

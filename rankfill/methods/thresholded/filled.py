@@ -6,12 +6,12 @@ import numpy as np
 
 from rankfill.arrays import Floats
 from rankfill.entries import Entries
-from rankfill.numerics.kernels.clipping import stray_product
+from rankfill.numerics.kernels.clipping import outside_product
 from rankfill.numerics.kernels.out_of_bounds import Limits
 from rankfill.numerics.kernels.products import multiply, residual_squares, residuals, row_squares
 from rankfill.numerics.linalg import leading_eigenpairs
 from rankfill.numerics.low_rank import LowRank
-from rankfill.numerics.problem import Problem, Side
+from rankfill.numerics.working_matrix import Side, WorkingMatrix
 
 
 class Residual:
@@ -28,32 +28,32 @@ class Residual:
     def loss(self) -> float:
         """||R||^2."""
         if "observed" in vars(self):
-            return float(row_squares(self.observed).sum()) + self._stray_loss
-        return residual_squares(self._side.entries, self._z.left, self._z.v) + self._stray_loss
+            return float(row_squares(self.observed).sum()) + self._outside_loss
+        return residual_squares(self._side.entries, self._z.left, self._z.v) + self._outside_loss
 
     def __matmul__(self, block: Floats) -> Floats:
         product = multiply(self.observed, block)
         if self._side.limits:
-            added, self._stray_loss = self._stray_product(self._side.limits, block)
+            added, self._outside_loss = self._outside_product(self._side.limits, block)
             product += added
         return product
 
     @cached_property
-    def _stray_loss(self) -> float:
+    def _outside_loss(self) -> float:
         limits = self._side.limits
-        return self._stray_product(limits, self._z.v[:, :0])[1] if limits else 0.0
+        return self._outside_product(limits, self._z.v[:, :0])[1] if limits else 0.0
 
-    def _stray_product(self, limits: Limits, block: Floats) -> tuple[Floats, float]:
-        return stray_product(self._side.entries, limits, self._z.left, self._z.v, block)
+    def _outside_product(self, limits: Limits, block: Floats) -> tuple[Floats, float]:
+        return outside_product(self._side.entries, limits, self._z.left, self._z.v, block)
 
 
 class Filled:
     """Z + R: the observed entries, and the clipped estimate everywhere else."""
 
-    def __init__(self, problem: Problem, z: LowRank) -> None:
-        self.z, self.dtype = z, problem.dtype
-        self.residual = Residual(problem.sides[0], z)
-        self.residual_transposed = Residual(problem.sides[1], z.transposed())
+    def __init__(self, matrix: WorkingMatrix, z: LowRank) -> None:
+        self.z, self.dtype = z, matrix.dtype
+        self.residual = Residual(matrix.sides[0], z)
+        self.residual_transposed = Residual(matrix.sides[1], z.transposed())
 
     def times(self, block: Floats) -> Floats:
         return self.z.u @ (self.z.lam[:, None] * (self.z.v.T @ block)) + self.residual @ block

@@ -9,7 +9,7 @@ from rankfill.methods.thresholded.signs import choose_signs
 from rankfill.numerics.kernels.products import multiply, row_squares
 from rankfill.numerics.linalg import Operator, block_width, leading_eigenpairs
 from rankfill.numerics.low_rank import LowRank
-from rankfill.numerics.problem import Problem
+from rankfill.numerics.working_matrix import WorkingMatrix
 from rankfill.schemas.params import SignRule
 
 # Tolerance and most steps of the eigensolver. Sweeps forget their start at once, so they take a
@@ -19,19 +19,24 @@ _ROUGH = (5e-2, 6)
 
 
 def initial_estimate(
-    problem: Problem, rank: int, *, signs: SignRule = "auto", exact: bool = False, seed: int = 0
+    matrix: WorkingMatrix,
+    rank: int,
+    *,
+    signs: SignRule = "auto",
+    exact: bool = False,
+    seed: int = 0,
 ) -> LowRank:
     if exact:
-        problem.use_float64()
-    by_row, by_col = (side.entries for side in problem.sides)
+        matrix.use_float64()
+    by_row, by_col = (side.entries for side in matrix.sides)
     return one_step_estimate(by_row, by_col, rank, signs, exact, seed)
 
 
-def resized(problem: Problem, z: LowRank, rank: int, seed: int = 0) -> LowRank:
+def resized(matrix: WorkingMatrix, z: LowRank, rank: int, seed: int = 0) -> LowRank:
     """`z` cut to `rank`, or widened to it with the one-step estimate of its residual."""
     if rank <= z.rank:
         return z.truncated(rank)
-    filled = Filled(problem, z)
+    filled = Filled(matrix, z)
     by_row, by_col = filled.residual.observed, filled.residual_transposed.observed
     extra = one_step_estimate(by_row, by_col, rank - z.rank, seed=seed)
     return LowRank.of_product(np.hstack([z.left, extra.left]), np.hstack([z.v, extra.v]))

@@ -14,7 +14,7 @@ from rankfill.numerics.kernels.ridge import ridge_rows
 from rankfill.numerics.linalg import block_width
 from rankfill.numerics.loop import Step
 from rankfill.numerics.low_rank import LowRank
-from rankfill.numerics.problem import Problem, Side
+from rankfill.numerics.working_matrix import Side, WorkingMatrix
 
 
 class _Accuracy(NamedTuple):
@@ -41,10 +41,10 @@ _LEAST_RIDGE = 1e-7
 class ThresholdSolver(ABC):
     """The estimate `z`, and the paper's step on it."""
 
-    def __init__(self, problem: Problem, rule: Rule, start: LowRank, seed: int = 0) -> None:
-        self.problem, self.rule, self.z = problem, rule, start
+    def __init__(self, matrix: WorkingMatrix, rule: Rule, start: LowRank, seed: int = 0) -> None:
+        self.matrix, self.rule, self.z = matrix, rule, start
         self._random = np.random.default_rng(seed)
-        self._spare: Floats = np.zeros((problem.shape[1], 0))
+        self._spare: Floats = np.zeros((matrix.shape[1], 0))
         self._levels = Levels(np.zeros(0))
         self._filled: Filled | None = None
         self._loss: float | None = None
@@ -61,7 +61,7 @@ class ThresholdSolver(ABC):
             change = self.z.change_from(before)
         return Step(
             change,
-            misfit=self.loss / self.problem.count,
+            misfit=self.loss / self.matrix.count,
             singular_values=self.z.lam,
             thresholds=self._levels.tau[: self.z.rank],
             alpha=self._levels.alpha,
@@ -69,12 +69,12 @@ class ThresholdSolver(ABC):
         )
 
     def estimate(self) -> Estimate:
-        return self.problem.to_estimate(*self.z.balanced())
+        return self.matrix.to_estimate(*self.z.balanced())
 
     @property
     def filled(self) -> Filled:
-        if self._filled is None or self._filled.dtype != self.problem.dtype:
-            self._filled = Filled(self.problem, self.z)
+        if self._filled is None or self._filled.dtype != self.matrix.dtype:
+            self._filled = Filled(self.matrix, self.z)
         return self._filled
 
     @property
@@ -93,7 +93,7 @@ class ThresholdSolver(ABC):
 
         The search starts from Z's own vectors, so however rough it is, the objective cannot rise.
         """
-        cols, cap, grows = self.problem.shape[1], self.rule.rank_cap, self.rule.finds_rank
+        cols, cap, grows = self.matrix.shape[1], self.rule.rank_cap, self.rule.finds_rank
         wanted = min(cap, self.z.rank + 1) if grows else self.z.rank
         squares = 0.0 if grows else self.filled.squared_norm()
         known = np.hstack([self.z.v, self._spare])
@@ -116,7 +116,7 @@ class SvdSolver(ThresholdSolver):
     """The paper's own iteration. Each step moves about a share p of the way."""
 
     def _advance(self, tolerance: float) -> None:
-        self.problem.use_float64()
+        self.matrix.use_float64()
         # Vectors beside a threshold converge slowly, and then count for next to nothing.
         enough = 1e-2 * tolerance**0.5 if self.rule.finds_rank else 0
         self._threshold_svd(_EXACT._replace(tolerance=max(_EXACT.tolerance, enough)))
@@ -129,7 +129,7 @@ class AlsSolver(ThresholdSolver):
     """softImpute-ALS: ridge regressions of the filled matrix on each side in turn."""
 
     def _advance(self, tolerance: float) -> None:
-        self.problem.use_float64()
+        self.matrix.use_float64()
         if not self.z.rank:
             self._threshold_svd(_EXACT._replace(tolerance=_CAREFUL.tolerance))
             return
@@ -159,10 +159,10 @@ class SweepSolver(ThresholdSolver):
     _previous: LowRank | None = None
 
     def improve_start(self) -> None:
-        """Sweep without the bounds. A spectral start has strays everywhere, and they are dear."""
-        if not self.problem.clips:
+        """Sweep without the bounds. A spectral start leaves them everywhere, which is dear."""
+        if not self.matrix.clips:
             return
-        by_row, by_col = (Side(side.entries, None) for side in self.problem.sides)
+        by_row, by_col = (Side(side.entries, None) for side in self.matrix.sides)
         self._move_to(self.z, Residual(by_row, self.z).loss)
         while self._sweeps <= _SWEEPS_BEFORE_MOMENTUM:
             self._sweep((by_row, by_col))
@@ -170,10 +170,10 @@ class SweepSolver(ThresholdSolver):
         self._move_to(self.z)
 
     def _advance(self, tolerance: float) -> None:
-        self.problem.ensure_precision(tolerance, self.loss / self.problem.count, self._conditioning)
+        self.matrix.ensure_precision(tolerance, self.loss / self.matrix.count, self._conditioning)
         if self.rule.finds_rank:
             if tolerance < _FLOAT32_OBJECTIVE:
-                self.problem.use_float64()
+                self.matrix.use_float64()
             self._threshold_svd(_QUICK)
         previous, self._previous = self._previous, self.z
         self._sweeps += 1
@@ -200,7 +200,7 @@ class SweepSolver(ThresholdSolver):
             self._sweep()
 
     def _sweep(self, sides: tuple[Side, Side] | None = None) -> None:
-        by_row, by_col = sides or self.problem.sides
+        by_row, by_col = sides or self.matrix.sides
         self._conditioning = 1.0
         self._move_to(*self._half_sweep(by_row, self.z))
         transposed, loss = self._half_sweep(by_col, self.z.transposed())

@@ -1,4 +1,4 @@
-"""Bounds in the paper's iteration, where clipping treats a stray as observed at its bound."""
+"""Bounds in the paper's iteration, where a clipped cell acts as an entry at its bound."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from rankfill.arrays import Floats
 from rankfill.entries import Entries
 from rankfill.numerics.compiling import hot_kernel, inner
 from rankfill.numerics.kernels.least_squares import move_to_batch, workspace
-from rankfill.numerics.kernels.out_of_bounds import Limits, Scan, Strays, find_strays
+from rankfill.numerics.kernels.out_of_bounds import Limits, Outside, Scan, find_outside
 from rankfill.numerics.kernels.ridge import RowFits, add_entries, solve_ridges
 from rankfill.numerics.simd import filled, lanes, load, padded, spread, store
 from rankfill.numerics.threads import over_rows
@@ -15,16 +15,19 @@ _LINE_SEARCH_STEPS = 8
 _FLOAT64_ROUNDING = float(np.finfo(np.float64).eps)
 
 
-def stray_product(
+def outside_product(
     entries: Entries, limits: Limits, left: Floats, right: Floats, block: Floats
 ) -> tuple[Floats, float]:
-    """S @ block and ||S||^2, where S is what clipping adds to the strays of `left @ right.T`."""
+    """S @ block (rows, width) and ||S||^2, where S is what clipping adds to `left @ right.T`.
+
+    `left` is (rows, rank), `right` (cols, rank) and `block` (cols, width).
+    """
     scan, table = Scan.of(entries, limits, right), padded(block, entries.values.dtype)
     left = np.ascontiguousarray(left, table.dtype)
     product = np.empty((len(left), table.shape[1]), table.dtype)
 
     def part(first: int, stop: int) -> float:
-        return _stray_product(first, stop, scan, left, table, product, Strays.room(scan))
+        return _outside_product(first, stop, scan, left, table, product, Outside.room(scan))
 
     loss = sum(over_rows(part, entries.starts, entry_cost=1, row_cost=scan.across.size))
     return product[:, : block.shape[1]], loss
@@ -33,10 +36,12 @@ def stray_product(
 def clipped_ridge_rows(
     entries: Entries, limits: Limits, features: Floats, ridge: Floats, current: Floats
 ) -> RowFits:
-    """A Newton step from `current` on each row's ridge regression, with its strays in it.
+    """A Newton step from `current` on each row's ridge regression, with its clipped cells in it.
 
-    A full step overshoots when it changes which cells stray, and the sweeps then swing for ever.
+    A full step overshoots when it changes which cells are clipped, and sweeps then swing for ever.
     A line search on the row's convex objective stops that.
+
+    `features` is (cols, rank), `ridge` (rank,) and `current` (rows, rank).
     """
     scan, table = Scan.of(entries, limits, features), padded(features, entries.values.dtype, 1)
     current = np.ascontiguousarray(current, table.dtype)
@@ -44,7 +49,7 @@ def clipped_ridge_rows(
 
     def part(first: int, stop: int) -> None:
         chunk, gram, systems, solutions = workspace(table, len(ridge))
-        room = chunk, gram, systems, solutions, np.zeros_like(systems), Strays.room(scan)
+        room = chunk, gram, systems, solutions, np.zeros_like(systems), Outside.room(scan)
         _newton(first, stop, scan, table, ridge, current, fits, *room, np.empty(systems.shape[2]))
 
     over_rows(part, entries.starts, entry_cost=table.shape[1] ** 2, row_cost=2 * scan.across.size)
@@ -52,18 +57,18 @@ def clipped_ridge_rows(
 
 
 @hot_kernel
-def _stray_product(
-    first: int, stop: int, scan: Scan, left: Floats, table: Floats, out: Floats, strays: Strays
+def _outside_product(
+    first: int, stop: int, scan: Scan, left: Floats, table: Floats, out: Floats, outside: Outside
 ) -> float:
     total_loss = 0.0
     for row in range(first, stop):
-        count, loss = find_strays(scan, row, left[row], strays)
+        count, loss = find_outside(scan, row, left[row], outside)
         total_loss += loss
         for lane in range(0, table.shape[1], lanes(table)):
             product = filled(table, 0)
-            for stray in range(count):
-                added = spread(strays.bounds, (stray,)) - spread(strays.cells, (stray,))
-                product += added * load(table, (strays.cols[stray], lane))
+            for cell in range(count):
+                added = spread(outside.bounds, (cell,)) - spread(outside.cells, (cell,))
+                product += added * load(table, (outside.cols[cell], lane))
             store(out, (row, lane), product)
     return total_loss
 
@@ -82,10 +87,10 @@ def _newton(
     systems: Floats,
     solutions: Floats,
     observed: Floats,
-    strays: Strays,
-    stray_losses: Floats,
+    outside: Outside,
+    outside_losses: Floats,
 ) -> None:
-    """`observed` is a batch like `systems`, without the strays."""
+    """`observed` is a batch like `systems`, without the clipped cells."""
     rank = len(ridge)
     for head in range(first, stop, lanes(table)):
         batch = min(lanes(table), stop - head)
@@ -96,8 +101,8 @@ def _newton(
             for i in range(rank + 1):
                 for j in range(i + 1):
                     observed[i, j, lane] = gram[i, j]
-            count, stray_losses[lane] = find_strays(scan, row, current[row], strays)
-            add_entries(gram, chunk, table, strays.cols[:count], strays.bounds[:count], rank)
+            count, outside_losses[lane] = find_outside(scan, row, current[row], outside)
+            add_entries(gram, chunk, table, outside.cols[:count], outside.bounds[:count], rank)
             move_to_batch(gram, systems, lane)
         solve_ridges(systems, solutions, ridge, fits, head, batch)
         for lane in range(batch):
@@ -105,7 +110,7 @@ def _newton(
             start, end, own = current[row], fits.solutions[row], observed[:, :, lane]
             promised = fits.losses[row] + _penalty(ridge, end)
             fits.losses[row] = _line_search(
-                scan, row, strays, own, ridge, start, end, trial, stray_losses[lane], promised
+                scan, row, outside, own, ridge, start, end, trial, outside_losses[lane], promised
             )
 
 
@@ -113,27 +118,27 @@ def _newton(
 def _line_search(
     scan: Scan,
     row: int,
-    strays: Strays,
+    outside: Outside,
     gram: Floats,
     ridge: Floats,
     start: Floats,
     end: Floats,
     trial: Floats,
-    stray_loss: float,
+    outside_loss: float,
     promised: float,
 ) -> float:
     """Draw `end` back towards `start` until the objective has not risen. Return the loss there.
 
-    `promised` is what the objective would be at `end` if the strays stayed the same.
+    `promised` is what the objective would be at `end` if the same cells stayed clipped.
     """
-    start_loss = _observed_loss(gram, start) + stray_loss
+    start_loss = _observed_loss(gram, start) + outside_loss
     objective = start_loss + _penalty(ridge, start)
     rounding = 8 * (np.finfo(trial.dtype).eps * objective + _FLOAT64_ROUNDING * gram[-1, -1])
     fall, length = max(objective - promised, 0.0), 1.0
     for _ in range(_LINE_SEARCH_STEPS):
         for k in range(len(trial)):
             trial[k] = start[k] + length * (end[k] - start[k])
-        loss = _observed_loss(gram, trial) + find_strays(scan, row, trial, strays)[1]
+        loss = _observed_loss(gram, trial) + find_outside(scan, row, trial, outside)[1]
         rise = loss + _penalty(ridge, trial) - objective
         if rise <= rounding:
             break

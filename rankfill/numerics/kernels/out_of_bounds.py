@@ -1,4 +1,4 @@
-"""Finding the strays of Z = `left @ right.T`: its unobserved cells that lie outside the bounds.
+"""Finding the unobserved cells of Z = `left @ right.T` that lie outside the bounds.
 
 Z is never formed. With the col factors whitened, a cell is no further from its row's mean than the
 row's spread times the col's reach. So cols are scanned by falling reach, and only until that
@@ -79,8 +79,8 @@ class Scan(NamedTuple):
         )
 
 
-class Strays(NamedTuple):
-    """One thread's room for a row's strays."""
+class Outside(NamedTuple):
+    """One thread's room for a row's cells that are out of bounds."""
 
     cols: Ints
     cells: Floats
@@ -98,25 +98,25 @@ class Strays(NamedTuple):
 
 
 @inner
-def find_strays(scan: Scan, row: int, factors: Floats, strays: Strays) -> tuple[int, float]:
-    """List the strays of a row with these factors. Return their number and squared distance."""
+def find_outside(scan: Scan, row: int, factors: Floats, outside: Outside) -> tuple[int, float]:
+    """List those of a row with these factors (rank,). Return their number and squared distance."""
     for entry in range(np.uint64(scan.starts[row]), np.uint64(scan.starts[row + 1])):
-        strays.observed_in[np.uint32(scan.cols[entry])] = row
+        outside.observed_in[np.uint32(scan.cols[entry])] = row
     count, loss = np.uint64(0), 0.0
     safe_reach, limits = _safe_reach(scan, row, factors), scan.col_limits
     low, high = scan.row_limits[0, row], scan.row_limits[1, row]
     for head in range(0, len(scan.order), 4 * lanes(scan.across)):
         if scan.reach[head] < safe_reach:
             break
-        outside = _scan_block(scan, row, factors, head, strays.block)
-        while outside:
-            within = np.uint32(lowest_bit(outside))
-            outside &= outside - 1
+        bits = _scan_block(scan, row, factors, head, outside.block)
+        while bits:
+            within = np.uint32(lowest_bit(bits))
+            bits &= bits - 1
             place = np.uint32(head + within)
-            col, cell = np.uint32(scan.order[place]), strays.block[within]
+            col, cell = np.uint32(scan.order[place]), outside.block[within]
             bound = min(max(cell, low + limits[0, place]), high + limits[1, place])
-            if strays.observed_in[col] != row:
-                strays.cols[count], strays.cells[count], strays.bounds[count] = col, cell, bound
+            if outside.observed_in[col] != row:
+                outside.cols[count], outside.cells[count], outside.bounds[count] = col, cell, bound
                 loss += np.float64(bound - cell) ** 2
                 count += np.uint64(1)
     return int(count), loss
@@ -148,10 +148,10 @@ def _scan_block(scan: Scan, row: int, factors: Floats, head: int, block: Floats)
         c1 += factor * load(across, (k, head + step))
         c2 += factor * load(across, (k, head + 2 * step))
         c3 += factor * load(across, (k, head + 3 * step))
-    outside = 0
+    bits = 0
     for part, cells in enumerate((c0, c1, c2, c3)):
         store(block, (part * step,), cells)
         low = spread(scan.row_limits, (0, row)) + load(scan.col_limits, (0, head + part * step))
         high = spread(scan.row_limits, (1, row)) + load(scan.col_limits, (1, head + part * step))
-        outside |= (at_most(cells, low) | at_most(high, cells)) << part * step
-    return outside
+        bits |= (at_most(cells, low) | at_most(high, cells)) << part * step
+    return bits

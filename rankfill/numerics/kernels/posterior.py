@@ -26,7 +26,7 @@ from rankfill.numerics.threads import over_rows
 
 
 class Beliefs(NamedTuple):
-    """One line for each row (or col). Position 0 is the offset and the rest are the factors."""
+    """`means` and `variances` are (rows, 1 + rank), the offset first; `weights` is (rows,)."""
 
     means: Floats
     variances: Floats
@@ -35,13 +35,13 @@ class Beliefs(NamedTuple):
 
 
 class Posteriors(NamedTuple):
-    """One line for each row."""
+    """`means` and `variances` are (rows, 1 + rank), and the others (rows,)."""
 
     means: Floats
     variances: Floats
     losses: Floats
     """The expected squared residual, weighted by the other side's weights alone."""
-    doubt_shares: Floats
+    variance_shares: Floats
     """The posterior variance of the row's fitted entries, over what `variances` alone imply.
 
     It is under 1 because the factors' errors cancel on the entries that they were fitted to.
@@ -49,9 +49,9 @@ class Posteriors(NamedTuple):
 
 
 def posterior_rows(entries: Entries, other: Beliefs, prior: Beliefs) -> Posteriors:
-    """Update every row, given the other side. All rows share one line of `prior.variances`."""
+    """Update every row, given the other side. All rows share `prior.variances` (1 + rank,)."""
     size = other.means.shape[1]
-    table, doubts = _tabulate(other, entries.values.dtype)
+    table, col_variances = _tabulate(other, entries.values.dtype)
     prior = Beliefs(*(np.ascontiguousarray(array, table.dtype) for array in prior))
     out = Posteriors(
         np.empty_like(prior.means),
@@ -63,7 +63,7 @@ def posterior_rows(entries: Entries, other: Beliefs, prior: Beliefs) -> Posterio
     def part(first: int, stop: int) -> None:
         *room, solutions = workspace(table, size)
         room += [*(solutions.copy() for _ in range(4)), np.zeros_like(table[0])]
-        _posteriors(first, stop, *entries.arrays(), table, doubts, *prior, *out, *room)
+        _posteriors(first, stop, *entries.arrays(), table, col_variances, *prior, *out, *room)
 
     over_rows(part, entries.starts, entry_cost=size**2, row_cost=size**3)
     return out
@@ -75,12 +75,15 @@ def _tabulate(cols: Beliefs, dtype: DTypeLike) -> tuple[Floats, Floats]:
     Adding an entry's value to the last makes it the target of the regression.
     """
     size, weights = cols.means.shape[1], cols.weights.astype(dtype)[:, None]
-    table, doubts = padded(cols.means, dtype, spare=1), padded(cols.variances, dtype, spare=1)
-    table[:, size], doubts[:, size] = -table[:, 0], doubts[:, 0]
-    table[:, 0], doubts[:, 0] = 1, 0
+    table, col_variances = (
+        padded(cols.means, dtype, spare=1),
+        padded(cols.variances, dtype, spare=1),
+    )
+    table[:, size], col_variances[:, size] = -table[:, 0], col_variances[:, 0]
+    table[:, 0], col_variances[:, 0] = 1, 0
     table *= np.sqrt(weights)
-    doubts *= weights
-    return table, doubts
+    col_variances *= weights
+    return table, col_variances
 
 
 @hot_kernel
@@ -91,14 +94,14 @@ def _posteriors(
     cols: Ints,
     values: Floats,
     table: Floats,
-    doubts: Floats,
+    col_variances: Floats,
     prior_means: Floats,
     prior_variances: Floats,
     weights: Floats,
     means: Floats,
     variances: Floats,
     losses: Floats,
-    doubt_shares: Floats,
+    variance_shares: Floats,
     chunk: Floats,
     gram: Floats,
     systems: Floats,
@@ -106,7 +109,7 @@ def _posteriors(
     inverse: Floats,
     ridges: Floats,
     curvatures: Floats,
-    doubt: Floats,
+    summed: Floats,
 ) -> None:
     size = means.shape[1]
     for head in range(first, stop, lanes(table)):
@@ -114,11 +117,11 @@ def _posteriors(
         for lane in range(batch):
             row = head + lane
             span = slice(starts[row], starts[row + 1])
-            _add_entries(gram, doubt, chunk, table, doubts, cols[span], values[span], size)
-            gram[size, size] += doubt[size]
+            _add_entries(gram, summed, chunk, table, col_variances, cols[span], values[span], size)
+            gram[size, size] += summed[size]
             for k in range(size):
                 ridges[k, lane] = ridge = 1 / (weights[row] * prior_variances[k])
-                curvatures[k, lane] = gram[k, k] + doubt[k]
+                curvatures[k, lane] = gram[k, k] + summed[k]
                 gram[k, k] = curvatures[k, lane] + ridge
                 gram[size, k] += ridge * prior_means[row, k]
                 gram[size, size] += ridge * prior_means[row, k] ** 2
@@ -138,31 +141,31 @@ def _posteriors(
                 implied += curvatures[k, lane] * inverse[k, lane]
             freedom = max(freedom, 0)
             losses[row] = max(loss, 0) + freedom / weights[row]
-            doubt_shares[row] = freedom / implied if freedom < implied else 1
+            variance_shares[row] = freedom / implied if freedom < implied else 1
 
 
 @inner
 def _add_entries(
     gram: Floats,
-    doubt: Floats,
+    summed: Floats,
     chunk: Floats,
     table: Floats,
-    doubts: Floats,
+    col_variances: Floats,
     cols: Ints,
     values: Floats,
     size: int,
 ) -> None:
-    """Add a row's entries to its Gram matrix, and set `doubt` to the sum of their cols' doubts."""
-    for lane in range(0, len(doubt), lanes(doubt)):
-        store(doubt, (lane,), filled(doubt, 0))
+    """Add a row's entries to its Gram matrix, and their cols' variances up in `summed`."""
+    for lane in range(0, len(summed), lanes(summed)):
+        store(summed, (lane,), filled(summed, 0))
     for head in range(0, len(cols), CHUNK):
         some, targets = cols[head : head + CHUNK], values[head : head + CHUNK]
         gather(chunk, table, some)
         for line in range(len(some)):
             chunk[line, size] += chunk[line, 0] * targets[line]
-        for lane in range(0, len(doubt), lanes(doubt)):
-            partial = load(doubt, (lane,))
+        for lane in range(0, len(summed), lanes(summed)):
+            partial = load(summed, (lane,))
             for line in range(len(some)):
-                partial += load(doubts, (some[line], lane))
-            store(doubt, (lane,), partial)
+                partial += load(col_variances, (some[line], lane))
+            store(summed, (lane,), partial)
         add_gram(gram, chunk, len(some), size + 1)

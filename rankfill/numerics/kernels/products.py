@@ -21,7 +21,7 @@ _LOOK_AHEAD = 24
 
 
 def multiply(entries: Entries, block: Floats) -> Floats:
-    """M @ block for the zero-filled matrix M, at the precision of its values."""
+    """The zero-filled (rows, cols) times `block` (cols, width), at the precision of its values."""
     width = block.shape[1]
     # The kernel takes two vectors at a time.
     table = padded(block, entries.values.dtype, spare=-width % (64 // entries.values.itemsize))
@@ -31,7 +31,7 @@ def multiply(entries: Entries, block: Floats) -> Floats:
 
 
 def residuals(entries: Entries, left: Floats, right: Floats) -> Entries:
-    """The entries less those of `left @ right.T`."""
+    """The entries less those of `left` (rows, rank) times `right.T` (rank, cols)."""
     out = np.empty_like(entries.values)
     _subtract(entries, left, right, out)
     return entries.with_values(out)

@@ -40,7 +40,10 @@ class RowFits(NamedTuple):
 
 
 def ridge_rows(entries: Entries, features: Floats, ridge: Floats) -> RowFits:
-    """For each row, minimise sum_j (m_j - x . features[j])^2 + sum_k ridge[k] x[k]^2 over x."""
+    """For each row, minimise sum_j (m_j - x . features[j])^2 + sum_k ridge[k] x[k]^2 over x.
+
+    `features` is (cols, rank) and `ridge` (rank,). The solutions are (rows, rank).
+    """
     rank, table = len(ridge), padded(features, entries.values.dtype, spare=1)
     fits = RowFits.room(entries.shape[0], rank)
     arrays = (*entries.arrays(), table, ridge, fits)

@@ -48,6 +48,8 @@ def export(
         if value not in get_args(choices):
             detail = f"{name} is {value!r}; use one of {', '.join(get_args(choices))}."
             raise InvalidInput(detail, code="invalid_parameter")
+    if what == "model":
+        return model.file_pieces(read_as)
     if format == "npz":
         return _npz(_factor_arrays(model) if what == "factors" else _completed_arrays(model))
     if what == "factors":
@@ -113,11 +115,11 @@ def _are_positions(ids: Ids) -> bool:
 
 
 def _factor_sheet(model: Model) -> _Sheet:
-    """One line for each row and each col. The model's three constants are on every line."""
+    """One line for each row and each col. A cell is clipped to its col's `low` and `high`."""
     estimate, dataset = model.estimate, model.dataset
     rank = estimate.row_factors.shape[1]
-    low, high = estimate.limits
     row_scales = np.ones(len(dataset.row_ids))
+    limits = {"row": np.tile(estimate.limits, (len(row_scales), 1)), "col": estimate.col_limits.T}
     sides = (
         ("row", dataset.row_ids, estimate.row_offsets, row_scales, estimate.row_factors),
         ("col", dataset.col_ids, estimate.col_offsets, estimate.col_scales, estimate.col_factors),
@@ -128,8 +130,8 @@ def _factor_sheet(model: Model) -> _Sheet:
         for side, ids, offsets, scales, factors in sides:
             for span in _spans(len(ids), len(numeric)):
                 size = span.stop - span.start
-                constants = np.tile([estimate.mean, low, high], (size, 1))
-                numbers = np.column_stack([constants, offsets[span], scales[span], factors[span]])
+                own = (array[span] for array in (limits[side], offsets, scales, factors))
+                numbers = np.column_stack([np.full(size, estimate.mean), *own])
                 texts = pl.DataFrame({"side": [side] * size, "id": _texts(ids.names[span])})
                 yield texts.hstack(pl.from_numpy(numbers, orient="row"))
 
@@ -217,6 +219,7 @@ def _factor_arrays(model: Model) -> dict[str, _Array]:
     arrays = _id_arrays(model)
     arrays["mean"] = _Array((), np.dtype(float), [np.array(estimate.mean)])
     arrays["bounds"] = _Array((2,), np.dtype(float), [np.array(estimate.limits)])
+    arrays["col_bounds"] = _Array(estimate.col_limits.shape, np.dtype(float), [estimate.col_limits])
     for name in ("row_offsets", "col_offsets", "col_scales", "row_factors", "col_factors"):
         whole = getattr(estimate, name)
         pieces = map(whole.__getitem__, _spans(len(whole), whole[0].size))

@@ -1,46 +1,68 @@
 """`adaptive-bayes`, from parameters to a solver and on to a model."""
 
 from dataclasses import replace
+from typing import ClassVar
 
 import numpy as np
 
 from rankfill.arrays import Floats
 from rankfill.estimate import Estimate
-from rankfill.fitting.attempt import Attempt, Choice
+from rankfill.fitting.ranks import rank_cap
+from rankfill.fitting.selection.trials import Trial
 from rankfill.fitting.training import Training
+from rankfill.fitting.warm_start import WarmStart
 from rankfill.lookups.fallback import Fallback
 from rankfill.lookups.fold_in import RowPrior
 from rankfill.lookups.parts import Parts
 from rankfill.lookups.uncertainty import Uncertainty, deviations, tail_factor
 from rankfill.methods.bayes.population import Population
 from rankfill.methods.bayes.solver import BayesSolver
+from rankfill.methods.protocol import Choice, Footprint, Method, Run
 from rankfill.numerics.kernels.posterior import Beliefs
-from rankfill.numerics.problem import Problem
+from rankfill.numerics.working_matrix import WorkingMatrix
+from rankfill.schemas.params import FitParams
 
 
-class BayesAttempt(Attempt):
+class AdaptiveBayes(Method):
+    name = "adaptive-bayes"
+    examples: ClassVar = {"adaptive-bayes": {}}
+    warm_ups = ({"rank": 2},)
+    fits_offsets = adapts_to_data = has_std = True
+
+    def start(
+        self, training: Training, winner: Trial | None = None, warm: WarmStart | None = None
+    ) -> Run:
+        choice = winner.choice if winner else Choice(self, rank_cap(training, self))
+        beliefs = warm.beliefs(training.centres(self)) if warm else None
+        return BayesRun(training, training.matrix(self), choice, beliefs)
+
+    def footprint(self, params: FitParams) -> Footprint:
+        return Footprint(per_row_or_col=2200)  # The pattern's singular vectors take most of it.
+
+
+class BayesRun(Run):
     default_stopping = (1e-4, 200)
     solver: BayesSolver
 
     def __init__(
         self,
         training: Training,
-        problem: Problem,
+        matrix: WorkingMatrix,
         choice: Choice,
         start: tuple[Estimate, Uncertainty] | None = None,
     ) -> None:
-        super().__init__(training, problem, choice)
+        super().__init__(training, matrix, choice)
         centred = training.centres(choice.method)
         if start is None:
             rows, cols = training.entries.shape
             certain = Uncertainty(
                 np.zeros((rows, 1)),
                 np.zeros((cols, 1)),
-                np.full(rows, problem.unit**2),
+                np.full(rows, matrix.unit**2),
                 np.ones(cols),
             )
-            start = training.baseline if centred else problem.origin, certain
-        self.solver = BayesSolver(problem, choice.rank, centred, self._to_beliefs(*start))
+            start = training.baseline if centred else matrix.origin, certain
+        self.solver = BayesSolver(matrix, choice.rank, centred, self._to_beliefs(*start))
 
     def estimate(self) -> Estimate:
         return self.solver.estimate()
@@ -50,10 +72,10 @@ class BayesAttempt(Attempt):
 
     def parts(self) -> Parts:
         estimate = self.estimate()
-        rows, cols = self.problem.oriented(self.solver.rows, self.solver.cols)
+        rows, cols = self.matrix.oriented(self.solver.rows, self.solver.cols)
         units = self._units(self.solver.rank)
         # Noise is a product of a row's and a col's, so the cols' is made relative to a typical one.
-        noise_unit = self.problem.unit**2 / cols.typical_weight
+        noise_unit = self.matrix.unit**2 / cols.typical_weight
         noise = noise_unit / rows.weights, cols.typical_weight / cols.weights
         uncertainty = Uncertainty(
             (rows.variances * units**2).astype(estimate.row_factors.dtype),
@@ -69,10 +91,10 @@ class BayesAttempt(Attempt):
 
     def _units(self, rank: int) -> Floats:
         """What turns a working (offset, factors) into the estimate's."""
-        return np.append(self.problem.unit, np.full(rank, self.problem.unit**0.5))
+        return np.append(self.matrix.unit, np.full(rank, self.matrix.unit**0.5))
 
     def _to_beliefs(self, estimate: Estimate, uncertainty: Uncertainty) -> tuple[Beliefs, Beliefs]:
-        origin, dtype = self.problem.origin, self.problem.dtype
+        origin, dtype = self.matrix.origin, self.matrix.dtype
         rank = min(estimate.row_factors.shape[1], self.choice.rank)
         units = self._units(rank)
         col_levels = estimate.mean - origin.mean + estimate.col_offsets - origin.col_offsets
@@ -84,8 +106,8 @@ class BayesAttempt(Attempt):
                 means.astype(dtype), (variances[:, : rank + 1] / units**2).astype(dtype), 1 / noise
             )
 
-        row_noise = uncertainty.row_noise / self.problem.unit**2
-        return self.problem.oriented(
+        row_noise = uncertainty.row_noise / self.matrix.unit**2
+        return self.matrix.oriented(
             beliefs(
                 estimate.row_offsets, estimate.row_factors, uncertainty.row_variances, row_noise
             ),
@@ -108,7 +130,7 @@ def _fallbacks(
     estimate: Estimate, uncertainty: Uncertainty, row_prior: RowPrior, col_prior: RowPrior
 ) -> tuple[Fallback, Fallback]:
     """Values and deviations beside a row and a col that are known by their priors alone."""
-    row, col = (prior.mean(np.empty(0, int)) for prior in (row_prior, col_prior))
+    row, col = (prior.mean_without_entries() for prior in (row_prior, col_prior))
     scale = float(np.median(estimate.col_scales))
 
     def extended(array: Floats, last: Floats | float) -> Floats:
@@ -121,6 +143,7 @@ def _fallbacks(
         col_scales=extended(estimate.col_scales, scale),
         row_factors=extended(estimate.row_factors, row[1:]),
         col_factors=extended(estimate.col_factors, col[1:]),
+        col_bounds=np.column_stack([estimate.col_limits, estimate.limits]),
     )
     terms = Uncertainty(
         extended(uncertainty.row_variances, np.diag(row_prior.covariance)),

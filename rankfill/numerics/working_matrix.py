@@ -11,6 +11,7 @@ from rankfill.entries import Entries
 from rankfill.estimate import Estimate
 from rankfill.numerics.compiling import hot_kernel
 from rankfill.numerics.kernels.out_of_bounds import Limits
+from rankfill.numerics.kernels.products import residual_squares
 from rankfill.numerics.low_rank import LowRank
 from rankfill.numerics.threads import over_rows
 
@@ -35,7 +36,7 @@ class Side:
     limits: Limits | None
 
 
-class Problem:
+class WorkingMatrix:
     """The entries less an origin, over their root mean square, with at least as many rows as cols.
 
     `origin` has no factors: it is what centring takes out, with the col scales and the bounds.
@@ -101,6 +102,11 @@ class Problem:
         (left, right), (origin_left, origin_right) = estimate.as_product(), self.origin.as_product()
         right = np.hstack([right, -origin_right]) / (self.unit * self.origin.col_scales[:, None])
         return LowRank.of_product(*self.oriented(np.hstack([left, origin_left]), right))
+
+    def mean_square_from(self, estimate: Estimate) -> float:
+        """Of the working values less the estimate's."""
+        z = self.to_low_rank(estimate)
+        return residual_squares(self.sides[0].entries, z.left, z.v) / self.count
 
     def oriented(self, first: PerSide, second: PerSide) -> tuple[PerSide, PerSide]:
         """Swap a pair of per-side things between the user's orientation and the solver's."""

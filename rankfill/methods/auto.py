@@ -1,0 +1,77 @@
+"""`auto`: `adaptive-bayes`, unless Adaptive-Impute does as well."""
+
+from bisect import bisect_left
+from typing import ClassVar
+
+from rankfill.fitting.selection.trials import Selection, Trial
+from rankfill.fitting.training import Training
+from rankfill.fitting.warm_start import WarmStart
+from rankfill.methods.bayes.method import AdaptiveBayes
+from rankfill.methods.protocol import Choice, Footprint, Method, Run
+from rankfill.methods.thresholded.method import AdaptiveImpute
+from rankfill.methods.thresholded.run import AdaptiveRun
+from rankfill.numerics.loop import Stopping, iterate
+from rankfill.numerics.low_rank import LowRank
+from rankfill.numerics.working_matrix import WorkingMatrix
+from rankfill.schemas.params import FitParams
+
+_BAYES, _PAPER = AdaptiveBayes(), AdaptiveImpute()
+# A fit that leaves this little, with this many more entries than parameters, is no accident.
+_EXACT, _SPARE_ENTRIES = 1e-14, 3
+_TO_ROUNDING = Stopping(1e-4, 100, misfit_share=1e-3)
+
+
+class Auto(Method):
+    name = _BAYES.name  # It stands for that, where nothing is fitted.
+    examples: ClassVar = {"auto": {}}
+    warm_ups = ({"rank": 2},)
+    fits_offsets = adapts_to_data = has_std = True
+
+    def search(self, selection: Selection) -> Trial:
+        """Adaptive-Impute starts from `adaptive-bayes`, and wins a tie."""
+        training = selection.training
+        bayes = selection.run(_BAYES.start(training))
+        matrix, rank = training.matrix(_PAPER), bayes.choice.rank
+        start = matrix.to_low_rank(bayes.estimate)
+        if training.params.rank == "auto":
+            rank = _rank_needed(selection, matrix, start.truncated(rank))
+        run = AdaptiveRun(training, matrix, Choice(_PAPER, rank), start)
+        paper = selection.run(run, rival=bayes.error)
+        return paper if selection.ties(paper.error, bayes.error) else bayes
+
+    def start(
+        self, training: Training, winner: Trial | None = None, warm: WarmStart | None = None
+    ) -> Run:
+        if winner:
+            return winner.choice.method.start(training, winner, warm)
+        params = training.params
+        if params.rank == params.holdout == "auto" and (rank := _exact_rank(training)):
+            training.params = params.model_copy(update={"rank": rank})
+            return _PAPER.start(training, None, warm)
+        return _BAYES.start(training, None, warm)
+
+    def footprint(self, params: FitParams) -> Footprint:
+        return _BAYES.footprint(params)
+
+
+def _rank_needed(selection: Selection, matrix: WorkingMatrix, z: LowRank) -> int:
+    """The fewest leading components of `z` that score as well as all of them."""
+
+    def error(rank: int) -> float:
+        estimate = matrix.to_estimate(*z.truncated(rank).balanced())
+        return selection.error(selection.training.covering(estimate))
+
+    whole = error(z.rank)
+    return 1 + bisect_left(range(1, z.rank), True, key=lambda r: selection.ties(error(r), whole))
+
+
+def _exact_rank(training: Training) -> int | None:
+    """For data too small to split: the lowest rank that fits it exactly, with entries to spare."""
+    matrix, rank = training.matrix(_PAPER), 1
+    while rank * (sum(matrix.shape) - rank) <= matrix.count - _SPARE_ENTRIES:
+        run = AdaptiveRun(training, matrix, Choice(_PAPER, rank))
+        last = iterate(run.solver, _TO_ROUNDING, lambda *_: True).last
+        if last and last.misfit < _EXACT:
+            return rank
+        rank += 1
+    return None
