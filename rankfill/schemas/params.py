@@ -40,8 +40,7 @@ class FitParams(Schema):
         description="`sweep` is fast, `svd` gives the paper's own iterates, "
         "`als` is softImpute-ALS (`soft-impute` only).",
     )
-    signs: Ordering = Literal["value", "relevance"]
-SignRule = Field("auto", description="How Adaptive-Impute's start finds its signs.")
+    signs: SignRule = Field("auto", description="How Adaptive-Impute's start finds its signs.")
     threshold: Level | Literal["auto"] = Field("auto", description="The level of `soft-impute`.")
     thresholds: list[Level] | None = Field(
         None,
