@@ -2,6 +2,7 @@ FROM python:3.11-slim AS build
 WORKDIR /src
 COPY pyproject.toml constraints.txt README.md LICENSE ./
 COPY app app
+COPY distribution distribution
 COPY rankfill rankfill
 COPY worker worker
 RUN python -m venv /opt/rankfill \

@@ -21,8 +21,12 @@ def worker(
     require_posix()
     # Imported here, so that the other commands start quickly.
     from rankfill.service.settings import Settings
-    from rankfill.service.supervisor.service import WORKER_ENVIRONMENT, python_module
+    from rankfill.service.supervisor.programs import (
+        WORKER_ENVIRONMENT,
+        program_environment,
+        python_module,
+    )
 
     settings = Settings.of(data_dir=data_dir, redis_url=redis_url)
     command = python_module("worker")
-    os.execve(command[0], command, os.environ | settings.as_environment() | WORKER_ENVIRONMENT)
+    os.execve(command[0], command, program_environment(settings) | WORKER_ENVIRONMENT)

@@ -1,10 +1,8 @@
 """Run the API, the workers and perhaps Valkey, until a signal says to stop."""
 
 import logging
-import os
 import signal
 import socket
-import sys
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -14,6 +12,11 @@ from rankfill.service.processes import describe_exit
 from rankfill.service.settings import Settings
 from rankfill.service.supervisor.child import Child, stop_all
 from rankfill.service.supervisor.claims import check_port, claimed_folder
+from rankfill.service.supervisor.programs import (
+    WORKER_ENVIRONMENT,
+    program_environment,
+    python_module,
+)
 from rankfill.service.supervisor.valkey import embedded_valkey
 
 log = logging.getLogger(__name__)
@@ -22,15 +25,6 @@ log = logging.getLogger(__name__)
 _STOP_SECONDS = 7
 _TICK_SECONDS = 0.05
 _LOOPBACK_FOR = {"0.0.0.0": "127.0.0.1", "::": "::1"}
-
-# A fit has its own threads, and holds BLAS to one. OpenBLAS would still restart its pool in each
-# forked horse, where the idle threads spin and take the cores from a short job.
-WORKER_ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1"}
-
-
-def python_module(name: str) -> list[str]:
-    """The command that runs one of our packages, whatever `app` the working folder may hold."""
-    return [sys.executable, "-P", "-m", name]
 
 
 def run_service(settings: Settings, on_ready: Callable[[str], None]) -> None:
@@ -44,7 +38,7 @@ def run_service(settings: Settings, on_ready: Callable[[str], None]) -> None:
     with ExitStack() as stack:
         lock = stack.enter_context(claimed_folder(settings))
         check_port(settings.host, settings.port)
-        environment = os.environ | settings.as_environment()
+        environment = program_environment(settings)
         servers: list[Child] = []
         if settings.redis_url is None:
             valkey, url = stack.enter_context(embedded_valkey(settings.data_dir.absolute(), lock))
