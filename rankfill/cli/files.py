@@ -25,6 +25,7 @@ FileArgument = Annotated[
         metavar="FILE",
         help="The entries, in any form that the service reads; - is standard input.",
         allow_dash=True,
+        readable=False,
     ),
 ]
 OutputOption = Annotated[

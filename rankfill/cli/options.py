@@ -11,6 +11,7 @@ from pydantic import BaseModel, TypeAdapter, ValidationError
 from pydantic.fields import FieldInfo
 
 from rankfill.errors import InvalidInput
+from rankfill.schemas.base import OneOf
 
 Command = TypeVar("Command", bound=Callable[..., None])
 
@@ -82,6 +83,9 @@ def _flag(name: str, field: FieldInfo) -> inspect.Parameter:
 
 
 def _placeholder(field: FieldInfo) -> str:
+    for rule in field.metadata:
+        if isinstance(rule, OneOf):
+            return "|".join(rule.choices())
     null_is_a_choice = NoneType in get_args(field.annotation) and field.default is not None
     return "|".join([*_forms(field.annotation), *(["none"] if null_is_a_choice else [])])
 

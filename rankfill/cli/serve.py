@@ -29,6 +29,10 @@ def serve(
     workers: Annotated[
         int | None, Option(min=0, help="Jobs that can run at once.  [default: 1]")
     ] = None,
+    api_processes: Annotated[
+        int | None,
+        Option(min=1, help="Cores that answer lookups, behind the one port.  [default: 1]"),
+    ] = None,
     redis_url: Annotated[
         str | None, Option(metavar="URL", help="Use this Redis instead of an embedded Valkey.")
     ] = None,
@@ -48,7 +52,12 @@ def serve(
     from rankfill.service.supervisor.service import run_service
 
     settings = Settings.of(
-        host=host, port=port, data_dir=data_dir, workers=workers, redis_url=redis_url
+        host=host,
+        port=port,
+        data_dir=data_dir,
+        workers=workers,
+        api_processes=api_processes,
+        redis_url=redis_url,
     )
     configure_logging(settings)
 

@@ -14,7 +14,15 @@ import yaml
 
 from rankfill.client import Client
 from rankfill.service.settings import Settings
-from tests.support.service import SMALL_CSV, START_SECONDS, Process, environment, free_port, until
+from tests.support.service import (
+    RANKFILL,
+    SMALL_CSV,
+    START_SECONDS,
+    Process,
+    environment,
+    free_port,
+    until,
+)
 
 ROOT = Path(__file__).resolve().parents[2]
 PATH = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
@@ -116,3 +124,47 @@ def test_the_compose_files_commands_run_a_job(tmp_path):
 
         assert [process.stop() for process in running] == [0, 0, 0]
     assert list((tmp_path / "redis").glob("appendonly*"))
+
+
+# In a mount namespace of its own, which ends with the command: nothing changes for anyone else.
+# The new user may still read everything, since Python itself may lie in root's home.
+LOCKED_DOWN = """
+data=$1; shift
+mount --bind "$data" "$data"
+for target in $(findmnt --raw --noheadings --output TARGET); do
+    [ "$target" = "$data" ] || mount -o remount,bind,ro "$target" 2>/dev/null || true
+done
+exec setpriv --reuid 10001 --regid 10001 --clear-groups \\
+    --inh-caps +dac_read_search --ambient-caps +dac_read_search env -u HOME "$@"
+"""
+
+
+@pytest.fixture
+def locked_down(tmp_path):
+    """A data folder, and the words that run a command as another user who can write only there."""
+    data = tmp_path / ("data-with-a-name-too-long-for-a-socket-" * 2)
+    data.mkdir()
+    data.chmod(0o777)
+    words = ["unshare", "--mount", "sh", "-ec", LOCKED_DOWN, "-", data]
+    probe = [*words, "sh", "-c", f"touch {data}/probe && ! touch /tmp/. && ! test -w /dev/shm"]
+    if not shutil.which("unshare") or subprocess.run(probe, capture_output=True).returncode:
+        pytest.skip("this needs root, and leave to make a mount namespace")
+    (data / "probe").unlink()
+    return data, words
+
+
+def test_nothing_but_the_data_folder_need_be_writable(locked_down):
+    data, words = locked_down
+    port = free_port()
+    with Process(*words, RANKFILL, "serve", cwd="/", data_dir=data, port=port) as serve:
+        until(lambda: "worker ready" in serve.log() or serve.process.poll(), START_SECONDS)
+        with Client(f"http://127.0.0.1:{port}", retries=8) as client:
+            job = client.wait(client.submit(client.upload(SMALL_CSV), rank=2))
+            assert client.predict(job, "u1", "i2").basis == "model"
+            client.export(job, data / "completed.parquet")
+        assert serve.stop() == 0
+        assert "Traceback" not in serve.log()
+    assert not list(data.glob("valkey/socket-*"))
+
+    command = [*words, RANKFILL, "complete", data / "completed.parquet", "--rank", "2"]
+    subprocess.run(command, cwd="/", env=environment({}), check=True)

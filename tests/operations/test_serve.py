@@ -4,6 +4,7 @@ import json
 import os
 import signal
 import socket
+from pathlib import Path
 
 import pytest
 
@@ -121,3 +122,13 @@ def test_a_newer_data_folder_is_refused(tmp_path):
 def test_a_mistake_is_named(tmp_path, arguments, settings, expected):
     (tmp_path / "file").touch()
     assert expected in refusal(*arguments, cwd=tmp_path, **settings)
+
+
+def test_a_killed_serve_leaves_no_socket_folder(start_service):
+    service = start_service(workers=0)
+    folder = Path(
+        service.children("app")[0].environ()["RANKFILL_REDIS_URL"][len("unix://") :]
+    ).parent
+    assert folder.is_dir()
+    os.killpg(service.process.pid, signal.SIGKILL)
+    until(lambda: not folder.exists(), 10)

@@ -2,7 +2,6 @@
 
 import os
 import socket
-import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,8 +11,8 @@ from urllib.parse import quote
 
 from rankfill.errors import Unavailable
 from rankfill.service.supervisor.child import Child, stop_all
+from rankfill.service.supervisor.sockets import socket_address
 
-_LONGEST_SOCKET_FOLDER = 60
 _START_SECONDS = 20
 _STOP_SECONDS = 1.5
 
@@ -23,10 +22,7 @@ def embedded_valkey(data_dir: Path, folder_lock: int) -> Iterator[tuple[Child, s
     """The running server, and its URL."""
     folder = data_dir / "valkey"
     folder.mkdir(exist_ok=True)
-    # A socket's path must be short, which the data folder's need not be.
-    short = len(os.fsencode(tempfile.gettempdir())) <= _LONGEST_SOCKET_FOLDER
-    with tempfile.TemporaryDirectory(prefix="rankfill-", dir=None if short else "/tmp") as private:
-        address = f"{private}/valkey.sock"
+    with socket_address(last_resort=folder) as address:
         server = _start(folder, address, folder_lock)
         if server is None:
             # A damaged snapshot would keep it down for ever, and the store can refill the queue.
