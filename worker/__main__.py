@@ -12,9 +12,10 @@ from redis import RedisError
 from rankfill.errors import RankfillError
 from rankfill.fitting import warm_up
 from rankfill.service.logs import configure_logging
+from rankfill.service.redis_client import connect
 from rankfill.service.settings import Settings
 from rankfill.service.store import Store
-from worker.rq_worker import Worker
+from worker.rq_worker import Worker, wait_for_redis
 
 log = logging.getLogger("worker")
 
@@ -42,6 +43,7 @@ def main() -> None:
 
 def _once_redis_answers(settings: Settings, store: Store) -> Worker:
     while True:
+        wait_for_redis(connect(settings), store.name)
         try:
             return Worker(settings, store)
         except RedisError as error:

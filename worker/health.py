@@ -6,10 +6,15 @@ import sys
 from rq import Worker
 from rq.serializers import JSONSerializer
 
-from rankfill.service.jobs.queue import connect
+from rankfill.errors import RankfillError
+from rankfill.service.redis_client import connect, redis_errors
 from rankfill.service.settings import Settings
 
 if __name__ == "__main__":
-    workers = Worker.all(connect(Settings.of()), serializer=JSONSerializer)
+    try:
+        with redis_errors():
+            workers = Worker.all(connect(Settings.of()), serializer=JSONSerializer)
+    except RankfillError as error:
+        sys.exit(error.detail)
     if all(worker.hostname != socket.gethostname() for worker in workers):
         sys.exit("No worker of this host has a heartbeat.")

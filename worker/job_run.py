@@ -23,7 +23,8 @@ T = TypeVar("T")
 
 # A cancellation is noticed, and progress stored, this often. A quicker job is stored only once.
 _TICK_SECONDS = 0.2
-_LONGEST_REPORT_GAP_SECONDS = 3.0
+# Below the time after which recovery takes a job without heartbeat or progress for lost.
+_LONGEST_REPORT_GAP_SECONDS = 2.0
 
 
 class _Stopped(Exception):

@@ -7,17 +7,18 @@ import time
 from contextlib import suppress
 from types import FrameType
 
-from redis import RedisError
+from redis import Redis, RedisError
 from redis.client import Pipeline
 from rq import Queue, SimpleWorker, worker_registration
 from rq.exceptions import StopRequested
 from rq.job import Job as Message
 from rq.serializers import JSONSerializer
 
-from rankfill.errors import RankfillError
+from rankfill.errors import RankfillError, Unavailable
 from rankfill.service import logs
 from rankfill.service.jobs.memory import memory_budget
-from rankfill.service.jobs.queue import LiveWorker, connect
+from rankfill.service.jobs.queue import LiveWorker
+from rankfill.service.redis_client import check_writable, connect
 from rankfill.service.settings import Settings
 from rankfill.service.store import Store
 from worker.job_run import JobRun
@@ -27,6 +28,19 @@ log = logging.getLogger(__name__)
 _BEAT_SECONDS = 1
 _DEAD_AFTER_SECONDS = 6
 _STOP_SECONDS = 6
+
+
+def wait_for_redis(redis: Redis, store_name: str) -> None:
+    """Return once it takes writes. Each cause for waiting is logged once."""
+    told = None
+    while True:
+        try:
+            return check_writable(redis, store_name)
+        except Unavailable as error:
+            if error.detail != told:
+                log.warning("worker waiting for Redis", extra={"cause": error.detail})
+            told = error.detail
+        time.sleep(1)
 
 
 class Worker(SimpleWorker):
@@ -50,6 +64,7 @@ class Worker(SimpleWorker):
         threading.Thread(target=self._keep_beating, daemon=True).start()
         with suppress(StopRequested):
             while not self._stop_requested:
+                wait_for_redis(self.connection, self._store.name)
                 with suppress(RedisError):
                     self.work(logging_level="WARNING")
                 if not self._stop_requested:

@@ -5,6 +5,7 @@ from typing import Annotated, Generic, Literal, TypeVar
 
 from pydantic import BaseModel, Field
 
+from rankfill.schemas.base import Schema
 from rankfill.schemas.params import FitParams, Number
 from rankfill.schemas.reading import Kind, ReadAs
 from rankfill.schemas.results import FitResult, Iteration
@@ -30,7 +31,7 @@ class Page(BaseModel, Generic[Item]):
     next: str | None = Field(description="The cursor of the next page; null on the last.")
 
 
-class DatasetInfo(BaseModel):
+class DatasetInfo(Schema):
     """An immutable matrix, and how its file was read."""
 
     id: str
@@ -43,7 +44,7 @@ class DatasetInfo(BaseModel):
     min: float
     max: float
     first_rows: list[str] = Field([], description="A few ids, to show what was read as one.")
-    first_cols: list[str] = []
+    first_cols: list[str] = Field([])
     read_as: ReadAs
     warnings: list[str]
     parent_id: str | None = Field(None, description="The dataset that entries were added to.")
@@ -79,12 +80,12 @@ class JobError(BaseModel):
     detail: str = Field(description="The cause and the remedy, for people.")
 
 
-class Job(BaseModel):
+class Job(Schema):
     """One fit. Once it has succeeded, its id is also its model's."""
 
     id: str
     name: str | None = None
-    labels: dict[str, str] = {}
+    labels: dict[str, str] = Field({})
     imported: bool = Field(False, description="Its model was uploaded as a file, not fitted here.")
     dataset_id: str
     status: Status = Field(description="`succeeded`, `failed` and `cancelled` are final.")
@@ -105,7 +106,7 @@ class Job(BaseModel):
         return self.status not in ("queued", "running")
 
 
-class ModelInfo(BaseModel):
+class ModelInfo(Schema):
     """A model that can be served, whether it was fitted here or uploaded."""
 
     id: str = Field(description="Also the id of its job.")

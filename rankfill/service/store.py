@@ -14,10 +14,11 @@ from rankfill.service.janitor import Janitor
 from rankfill.service.jobs.admission import Admission
 from rankfill.service.jobs.jobs import Jobs
 from rankfill.service.jobs.outcomes import OutcomeCounts, Outcomes
-from rankfill.service.jobs.queue import JobQueue, connect
+from rankfill.service.jobs.queue import JobQueue
 from rankfill.service.jobs.record import JobRecord
 from rankfill.service.jobs.recovery import Recovery
 from rankfill.service.jobs.states import JobStates
+from rankfill.service.redis_client import connect
 from rankfill.service.settings import Settings
 from rankfill.service.storage.opening import open_blobs, store_name
 from rankfill.service.storage.records import Records
@@ -26,9 +27,12 @@ from rankfill.service.storage.records import Records
 class Store:
     """All the state of the service. It is safe in threads, and fails with `rankfill.errors`."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, *, check: bool = True) -> None:
+        """A helper of a process that has checked the store may spare itself the `check`."""
         redis = connect(settings)
         blobs, self.scratch = open_blobs(settings)
+        if check:
+            blobs.check()
         self.name = name = store_name(blobs)
         queue, counts = JobQueue(redis, name), OutcomeCounts(redis, name)
         self.announcements = announcements = Announcements(redis, name)
@@ -76,7 +80,8 @@ class Store:
         self._removal.delete_job(job_id)
 
     def status(self) -> Readiness:
-        """Raises `Unavailable` unless both Redis and the store answer."""
+        """Raises `Unavailable` unless Redis takes writes and the store answers."""
+        self._queue.check_writable()
         workers, queued = self._queue.workers(), self._queue.length()
         store_name(self._blobs)
         running = sum(bool(worker.job_id) for worker in workers)

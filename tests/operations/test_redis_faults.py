@@ -1,11 +1,14 @@
-"""Redis down, wiped, and back with an old snapshot."""
+"""Redis down, wiped, full, and failed over."""
 
 import json
+import time
 
 from rq import Queue
 from rq.serializers import JSONSerializer
 
+from tests.support.faults import MovingAddress
 from tests.support.jobs import QUICK, cancel, fit_process_of, iterating, predict
+from tests.support.servers import RedisServer
 from tests.support.service import ENDLESS, RANKFILL, START_SECONDS, Process, until
 
 
@@ -75,3 +78,36 @@ def test_a_message_that_the_release_left_in_redis_runs(start_service, redis):
         until(lambda: "job succeeded" in worker.log(), START_SECONDS)
         assert "put back on the queue" not in worker.log()
         assert redis.client.keys("rq:job:*") + redis.client.keys("*intermediate*") == []
+
+
+def test_workers_follow_a_failover_and_outlast_a_full_redis(start_service, redis, tmp_path):
+    with (
+        RedisServer(tmp_path, "--replicaof", "127.0.0.1", redis.port) as successor,
+        MovingAddress(redis.port) as address,
+    ):
+        service = start_service(redis_url=address.url, fit_start="spawn")
+        dataset_id, workers = service.upload(), service.children("worker")
+
+        successor.client.replicaof("NO", "ONE")
+        address.port = successor.port
+        redis.client.replicaof("127.0.0.1", successor.port)
+
+        running = service.submit(dataset_id, **ENDLESS)
+        iterating(service, running, seconds=120)
+        fit = fit_process_of(*workers)
+
+        successor.client.config_set("maxmemory", 1)
+
+        assert "out of memory" in service.http.get("/readyz").json()["detail"]
+        fit.suspend()  # Now neither a heartbeat nor progress speaks for the job.
+        for key in successor.client.keys("rq:worker:*"):
+            successor.client.delete(key)
+        time.sleep(5)  # Longer than a job may be missed.
+        assert (service.job(running)["status"], service.job(running)["attempts"]) == ("running", 1)
+        cancel(service, running)
+        until(lambda: "out of memory" in service.log().partition("worker waiting for Redis")[2])
+
+        successor.client.config_set("maxmemory", 0)
+
+        assert service.fit(dataset_id, **QUICK)["attempts"] == 1
+        assert service.children("worker") == workers

@@ -1,4 +1,4 @@
-"""Idempotency keys of uploads and appends, and what a dataset says of itself."""
+"""Uploads of datasets and of models, and their idempotency keys."""
 
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from rankfill.errors import Conflict
+from rankfill.errors import Conflict, InvalidInput, NotFound, TooLarge
 from rankfill.service.catalog import datasets
 from rankfill.service.storage.idempotency import Idempotency
-from tests.support.stores import READ_AS, add_dataset, fitted, folder_only, submit
+from tests.support.stores import READ_AS, add_dataset, add_model, fitted, folder_only, submit
 
 
 @pytest.fixture
@@ -82,3 +82,56 @@ def test_a_repeated_append_adds_strengths_once(store, keyed):
     assert (grown.warnings, grown.read_as.options) == ([], {"header": True})
     plain = store.datasets.get(add_dataset(store))
     assert (plain.kind, plain.has_time) == ("values", False)
+
+
+@pytest.fixture
+def model_file(tmp_path):
+    fitted()[0].save(tmp_path / "saved.rankfill")
+    return tmp_path / "saved.rankfill"
+
+
+def test_an_uploaded_model_serves_as_a_jobs_does_and_leaves_nothing(
+    store, model_file, keyed, tmp_path
+):
+    model, info = fitted()[0], store.models.add(model_file, "laptop", keyed("key"))
+
+    assert store.models.add(model_file, "laptop", keyed("key")) == info
+    assert (info.name, info.imported, info.rows, info.result) == ("laptop", True, 30, model.result)
+    store.aliases.put("live", info.id)
+    assert store.models.load("live").model.predict(3, 4) == model.predict(3, 4)
+    assert store.models.info("live") == info.model_copy(update={"aliases": ["live"]})
+    with pytest.raises(Conflict, match="alias live"):
+        store.delete_job(info.id)
+    store.aliases.delete("live")
+    store.delete_job(info.id)
+    with pytest.raises(NotFound):
+        store.models.info(info.id)
+    assert not [*(tmp_path / "data").rglob("*_*"), *(tmp_path / "data").glob("idempotency/*")]
+
+
+@folder_only
+def test_an_uploaded_models_dataset_stays_for_a_job_that_uses_it(store, model_file):
+    uploaded = store.models.add(model_file)
+    refit = add_model(store, uploaded.dataset_id, warm_start=uploaded.id)
+    submit(store)
+
+    first = store.models.page(1)
+    rest = store.models.page(1, first.next)
+    assert ([info.id for info in first.items + rest.items], rest.next) == (
+        [refit, uploaded.id],
+        None,
+    )
+    store.delete_job(uploaded.id)
+    assert store.models.load(refit).model.knows_row(3)
+
+
+@folder_only
+def test_a_refused_model_leaves_nothing(open_store, model_file, tmp_path):
+    store = open_store(max_entries=10)
+    with pytest.raises(TooLarge, match="RANKFILL_MAX_ENTRIES"):
+        store.models.add(model_file)
+    for content in (model_file.read_bytes()[:-9], b"user,item,rating"):
+        model_file.write_bytes(content)
+        with pytest.raises(InvalidInput):
+            store.models.add(model_file)
+    assert not list((tmp_path / "data").rglob("*_*"))

@@ -17,12 +17,13 @@ from tests.support.service import Process, free_port, until
 class RedisServer(Process):
     """Valkey on a TCP port. It keeps nothing through a restart unless it is told to SAVE."""
 
-    def __init__(self, folder, port=None):
-        self.folder, self.port = folder, port or free_port()
+    def __init__(self, folder, *more, port=None, binary=None):
+        self.folder, self.port, self._more = folder, port or free_port(), more
+        self._binary = binary
         self.url = f"redis://127.0.0.1:{self.port}/0"
         self.client = redis.Redis.from_url(self.url, retry=Retry(NoBackoff(), 0))
         options = ["--bind", "127.0.0.1", "--port", self.port, "--dir", folder, "--save", ""]
-        super().__init__(valkey_binary(), *options)
+        super().__init__(binary or valkey_binary(), *options, *more)
         until(self._answers)
 
     def kill(self):
@@ -30,7 +31,7 @@ class RedisServer(Process):
 
     def start_again(self):
         self.__exit__()
-        self.__init__(self.folder, self.port)
+        self.__init__(self.folder, *self._more, port=self.port, binary=self._binary)
 
     def _answers(self):
         with suppress(redis.ConnectionError):

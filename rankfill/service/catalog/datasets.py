@@ -2,13 +2,13 @@
 
 import logging
 from collections.abc import Sequence
-from contextlib import nullcontext
 from datetime import UTC, datetime
+from functools import partial
 from weakref import WeakValueDictionary
 
 from rankfill.appending import append_warnings
 from rankfill.dataset import Dataset
-from rankfill.errors import Conflict, TooLarge, Unreadable
+from rankfill.errors import TooLarge, Unreadable
 from rankfill.schemas.reading import ReadAs, ReadLimits
 from rankfill.schemas.records import DatasetInfo, Page
 from rankfill.service.storage.blobs import Blobs
@@ -60,20 +60,8 @@ class Datasets:
         if earlier := self.earlier(idempotency):
             return earlier
         record = self.prepare(dataset, read_as, warnings, name, parent_id)
-        with self._blobs.locked() if idempotency else nullcontext():
-            try:
-                earlier = self.earlier(idempotency)
-            except Conflict:
-                self.discard(record)
-                raise
-            if not earlier:
-                record.idempotency_digest = self._keys.claim(idempotency, record.id)
-                self.records.put(record.id, record)
-        if earlier:
-            self.discard(record)
-            return earlier
-        log.info("dataset stored", extra={"dataset_id": record.id, "entries": record.entries})
-        return record.public()
+        put, discard = partial(self.put, record), partial(self.discard, record)
+        return self._keys.put_once(idempotency, record.id, put, discard).public()
 
     def earlier(self, idempotency: Idempotency | None) -> DatasetInfo | None:
         record = self._keys.earlier(idempotency)
@@ -107,6 +95,12 @@ class Datasets:
             parent_id=parent_id,
             created_at=datetime.now(UTC),
         )
+
+    def put(self, prepared: DatasetRecord, idempotency_digest: str | None = None) -> DatasetRecord:
+        prepared.idempotency_digest = idempotency_digest
+        self.records.put(prepared.id, prepared)
+        log.info("dataset stored", extra={"dataset_id": prepared.id, "entries": prepared.entries})
+        return prepared
 
     def discard(self, prepared: DatasetRecord) -> None:
         self._blobs.delete(matrix_key(prepared.id))

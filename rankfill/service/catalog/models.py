@@ -7,20 +7,24 @@ with a dataset of its own, so aliases, warm starts and deletion need know only o
 import logging
 from collections.abc import Iterator
 from contextlib import suppress
+from datetime import UTC, datetime
+from pathlib import Path
 
 import numpy as np
 
 from rankfill.errors import NotFound, Unreadable
-from rankfill.model import Model
-from rankfill.schemas.records import ModelInfo, Page
+from rankfill.model import Model, load
+from rankfill.schemas.reading import ReadAs
+from rankfill.schemas.records import LONGEST_NAME, JobRequest, ModelInfo, Page
 from rankfill.service.catalog.aliases import Aliases
 from rankfill.service.catalog.datasets import Datasets
 from rankfill.service.catalog.model_cache import ModelCache, Served
 from rankfill.service.jobs.record import JobRecord, model_key
 from rankfill.service.storage.blobs import Blobs
 from rankfill.service.storage.disk import Scratch
-from rankfill.service.storage.formats import load_arrays
-from rankfill.service.storage.idempotency import IdempotencyKeys
+from rankfill.service.storage.formats import load_arrays, store_arrays
+from rankfill.service.storage.idempotency import Idempotency, IdempotencyKeys
+from rankfill.service.storage.ids import new_id
 from rankfill.service.storage.records import Records, first_page
 from rankfill.stored.stamps import damage_in
 
@@ -30,6 +34,8 @@ log = logging.getLogger(__name__)
 
 _BYTES_PER_ID = 150
 _BYTES_PER_ENTRY = 12
+# For a model that was fitted on entries in memory, and so was read from nothing.
+_BARE_ENTRIES = ReadAs(format="sparse", layout="long")
 
 
 class Models:
@@ -51,6 +57,13 @@ class Models:
         cache = ModelCache(aliases, self._ready_for_lookups, cache_bytes)
         self.get, self.load = cache.get, cache.load
         self.cached, self.forget = cache.cached, cache.forget
+
+    def add(
+        self, file: Path, name: str | None = None, idempotency: Idempotency | None = None
+    ) -> ModelInfo:
+        """Take in what `Model.save` wrote, unless the same idempotency key has done so before."""
+        job = self._keys.earlier(idempotency) or self._imported(load(file), name, idempotency)
+        return self._described(job, self._aliases.by_model())
 
     def read(self, ref: str) -> Served:
         """The model, from the store and past the cache."""
@@ -79,6 +92,40 @@ class Models:
                         yield self._described(job, aliases)
 
         return first_page(described(), limit, lambda info: info.id)
+
+    def _imported(
+        self, model: Model, name: str | None, idempotency: Idempotency | None
+    ) -> JobRecord:
+        self._datasets.check_size(model.dataset, "The model has")
+        name = name[:LONGEST_NAME] if name else None
+        dataset = self._datasets.prepare(model.dataset, model.read_as or _BARE_ENTRIES, [], name)
+        job_id, now = new_id("job"), datetime.now(UTC)
+        store_arrays(self._blobs, self._scratch, model_key(job_id), model.to_arrays())
+
+        def put(idempotency_digest: str | None) -> JobRecord:
+            job = JobRecord(
+                id=job_id,
+                name=name,
+                imported=True,
+                dataset_id=self._datasets.put(dataset).id,
+                status="succeeded",
+                phase="done",
+                params=JobRequest(dataset_id=dataset.id, name=name),
+                result=model.result,
+                created_at=now,
+                started_at=now,
+                finished_at=now,
+                idempotency_digest=idempotency_digest,
+            )
+            self._jobs.put(job_id, job)
+            log.info("model stored", extra={"job_id": job_id})
+            return job
+
+        def discard() -> None:
+            self._datasets.discard(dataset)
+            self._blobs.delete(model_key(job_id))
+
+        return self._keys.put_once(idempotency, job_id, put, discard)
 
     def _described(self, job: JobRecord, aliases: dict[str, list[str]]) -> ModelInfo:
         assert job.result

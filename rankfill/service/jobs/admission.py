@@ -77,7 +77,7 @@ class Admission:
     def _check(self, request: JobRequest) -> None:
         dataset = self._datasets.get(request.dataset_id)
         request.check_shape(dataset.rows, dataset.cols)
-        rank = request.fixed_rank or len(request.thresholds or ())
+        rank = request.given_rank or 0
         if rank > self._settings.max_rank:
             raise InvalidInput(
                 f"rank {rank} is above this service's limit: the largest rank allowed is "
@@ -86,7 +86,8 @@ class Admission:
             )
         if request.alias is not None:
             check_alias(request.alias)
-        # Workers may be on other machines. Asking for their budgets also shows that Redis is up.
+        self._queue.check_writable()
+        # Workers may be on other machines, with more or less memory than this one.
         budgets = [worker.memory_bytes for worker in self._queue.workers()]
         budget = self._settings.worker_memory_bytes or max(budgets, default=None)
         check_memory(dataset, request, budget or memory_budget(self._settings))

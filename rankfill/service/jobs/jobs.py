@@ -5,9 +5,10 @@ from collections.abc import AsyncGenerator, Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache, partial
 from itertools import islice, takewhile
+from typing import NamedTuple
 
 from rankfill.errors import Conflict, Unavailable
-from rankfill.schemas.records import Job, JobRequest, Page, Status
+from rankfill.schemas.records import Job, JobRequest, Page, Phase, Status
 from rankfill.schemas.results import Iteration
 from rankfill.service.announcements import Announcements
 from rankfill.service.jobs.admission import Admission
@@ -18,6 +19,18 @@ from rankfill.service.storage.records import first_page
 
 _POLL_SECONDS = 1.0
 _ITERATIONS_AT_ONCE = 500
+
+
+class _HoldUp(NamedTuple):
+    phase: Phase
+    message: str
+
+
+_NO_WORKER = _HoldUp(
+    "waiting_for_worker",
+    "Waiting for a worker: none is ready. Unless one is starting, run `rankfill worker` "
+    "with this service's Redis and data folder or bucket.",
+)
 
 
 class Jobs:
@@ -53,9 +66,9 @@ class Jobs:
             found = records.each(job_id for job_id in ids if not cursor or job_id < cursor)
         else:
             found = records.newest_first(cursor)
-        count_workers = cache(self._count_workers)
+        hold_up = cache(self._hold_up)
         jobs = (
-            _with_hold_up(job.public(), count_workers)
+            _with_hold_up(job.public(), hold_up)
             for job in found
             if status in (None, job.status)
             and dataset_id in (None, job.dataset_id)
@@ -122,12 +135,14 @@ class Jobs:
         if job.status == "succeeded" and job.params.alias:
             # The caller's next lookup must see the swap, even if word of it has not reached us.
             self._announcements.announce_here(job.params.alias)
-        return _with_hold_up(job.public(), self._count_workers)
+        return _with_hold_up(job.public(), self._hold_up)
 
-    def _count_workers(self) -> int | None:
-        with suppress(Unavailable):
-            return len(self._queue.workers())
-        return None
+    def _hold_up(self) -> _HoldUp | None:
+        try:
+            self._queue.check_writable()
+            return None if self._queue.workers() else _NO_WORKER
+        except Unavailable as error:
+            return _HoldUp("queued", f"Waiting for Redis; the job will then run. {error.detail}")
 
     def _iterations(self, job: Job, after: int, limit: int | None) -> list[Iteration]:
         last = job.progress.seq if job.progress else 0
@@ -160,19 +175,11 @@ def _has_label(job: Job, label: str) -> bool:
     return job.labels.get(key) == value if colon else key in job.labels
 
 
-def _with_hold_up(job: Job, count_workers: Callable[[], int | None]) -> Job:
+def _with_hold_up(job: Job, find: Callable[[], _HoldUp | None]) -> Job:
     """Say why a queued job will not start, if it will not."""
-    if job.status != "queued" or (workers := count_workers()):
-        return job
-    if workers is None:
-        hold_up = "Waiting for Redis, which does not answer. The job will run once it is back."
-    else:
-        job.phase = "waiting_for_worker"
-        hold_up = (
-            "Waiting for a worker: none is ready. Unless one is starting, run `rankfill worker` "
-            "with this service's Redis and data folder or bucket."
-        )
-    job.message = f"{job.message} {hold_up}" if job.message else hold_up
+    if job.status == "queued" and (hold_up := find()):
+        job.phase = hold_up.phase
+        job.message = f"{job.message} {hold_up.message}" if job.message else hold_up.message
     return job
 
 

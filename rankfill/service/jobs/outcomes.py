@@ -9,7 +9,7 @@ from typing import NamedTuple, get_args
 from redis import Redis, RedisError
 
 from rankfill.schemas.records import FinalStatus, Job
-from rankfill.service.jobs.queue import redis_errors
+from rankfill.service.redis_client import redis_errors
 
 _BOUNDS = (0.1, 0.5, 1.0, 5.0, 15.0, 60.0, 300.0, 900.0, 3600.0, math.inf)
 

@@ -4,57 +4,19 @@ A message only says "try to run this job". The store decides whether that is sti
 message may be lost or repeated without harm.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from typing import NamedTuple
 
 from redis import Redis, RedisError
-from redis.backoff import NoBackoff
-from redis.retry import Retry
 from rq import Queue
 from rq.serializers import JSONSerializer
 from rq.worker_registration import get_keys
 
-from rankfill.errors import InvalidInput, Unavailable
 from rankfill.schemas.records import Job
-from rankfill.service.settings import Settings
+from rankfill.service.redis_client import check_writable, redis_errors
 
 # Workers read only a message's argument. The name is that of the messages of every release.
 _TASK = "worker.task.run_job"
-_TIMEOUT_SECONDS = 2
-
-
-def connect(settings: Settings) -> Redis:
-    """A client that fails at once: each caller knows better what to do while Redis is away."""
-    if settings.redis_url is None:
-        raise InvalidInput(
-            "No Redis is named. Pass --redis-url, or set RANKFILL_REDIS_URL.",
-            code="invalid_setting",
-        )
-    try:
-        return Redis.from_url(
-            settings.redis_url.get_secret_value(),
-            socket_timeout=_TIMEOUT_SECONDS,
-            socket_connect_timeout=_TIMEOUT_SECONDS,
-            retry=Retry(NoBackoff(), 0),
-        )
-    except ValueError:
-        raise InvalidInput(
-            "The Redis URL cannot be read. Use redis://HOST:PORT/DB, rediss://... or unix://PATH.",
-            code="invalid_setting",
-        ) from None
-
-
-@contextmanager
-def redis_errors() -> Iterator[None]:
-    try:
-        yield
-    except RedisError as error:
-        raise Unavailable(
-            f"Redis, which holds the job queue, does not answer ({str(error).rstrip('.')}). "
-            "Try again shortly; lookups and stored work are not affected.",
-            code="redis_unavailable",
-        ) from error
 
 
 class LiveWorker(NamedTuple):
@@ -68,6 +30,9 @@ class JobQueue:
     def __init__(self, redis: Redis, name: str) -> None:
         self._redis = redis
         self._queue = Queue(name, connection=redis, serializer=JSONSerializer)
+
+    def check_writable(self) -> None:
+        check_writable(self._redis, self._queue.name)
 
     def push(self, *jobs: Job, at_front: bool = False) -> None:
         """Queue each job once, all in one step. If Redis is away, the janitor will do so later."""

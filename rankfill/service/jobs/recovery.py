@@ -6,6 +6,7 @@ check that, and may do so at the same time.
 
 import logging
 from time import monotonic
+from typing import NamedTuple
 
 from rankfill.errors import NotFound, Unreadable
 from rankfill.service.jobs.queue import JobQueue
@@ -20,25 +21,40 @@ log = logging.getLogger(__name__)
 _GRACE_SECONDS = 2.9
 
 
+class _Missed(NamedTuple):
+    since: float
+    last_seq: int
+
+
 class Recovery:
     def __init__(self, blobs: Blobs, states: JobStates, queue: JobQueue) -> None:
         self._blobs = blobs
         self._states = states
         self._queue = queue
-        self._missed_since: dict[str, float] = {}
+        self._missed: dict[str, _Missed] = {}
 
     def sweep(self) -> bool:
         """Recover the jobs that are lost. True if any job is unfinished."""
         # Taken out first: if this sweep fails, the time of the outage must not count.
-        earlier, self._missed_since = self._missed_since, {}
+        earlier, self._missed = self._missed, {}
+        # While Redis refuses writes no heartbeat can arrive, so their absence tells nothing.
+        self._queue.check_writable()
         unfinished = self._states.unfinished_ids()
         placed = {*self._waiting_ids(), *(worker.job_id for worker in self._queue.workers())}
-        now = monotonic()
-        missed = {job_id: earlier.get(job_id, now) for job_id in unfinished if job_id not in placed}
-        lost = [job_id for job_id, since in missed.items() if now - since >= _GRACE_SECONDS]
-        self._recover([job for job_id in lost if (job := self._unfinished_job(job_id))])
-        self._missed_since = {job_id: missed[job_id] for job_id in missed.keys() - lost}
+        missed, lost, now = {}, [], monotonic()
+        for job_id in (job_id for job_id in unfinished if job_id not in placed):
+            miss = earlier.get(job_id) or _Missed(now, self._last_seq(job_id))
+            if now - miss.since < _GRACE_SECONDS:
+                missed[job_id] = miss
+            # A job that still iterates has a live worker, which only cannot reach Redis.
+            elif (job := self._unfinished_job(job_id)) and job.last_seq == miss.last_seq:
+                lost.append(job)
+        self._recover(lost)
+        self._missed = missed
         return bool(unfinished)
+
+    def _last_seq(self, job_id: str) -> int:
+        return max((job.last_seq for job in self._states.records.each([job_id])), default=0)
 
     def _waiting_ids(self) -> list[str]:
         """The queue, less the spent messages that a restart from a snapshot leaves in front."""

@@ -11,6 +11,9 @@ Rewrite = Callable[[bytes | None], bytes | None]
 class Blobs(Protocol):
     """Bytes under keys like `prefix/name`. A write appears whole, and is durable on return."""
 
+    def check(self) -> None:
+        """Raise `Unavailable` if this place cannot keep these promises."""
+
     def read(self, key: str) -> bytes | None: ...
 
     def write(self, key: str, content: bytes) -> None: ...

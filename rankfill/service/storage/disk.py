@@ -13,6 +13,7 @@ from pathlib import Path
 from rankfill.errors import StorageFull, Unavailable
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_NOT_THE_DISK = (errno.ENOMEM, errno.EMFILE, errno.ENFILE)
 # A new scratch folder is unlocked for a moment.
 _SETTLED_SECONDS = 5
 
@@ -26,6 +27,12 @@ def disk_errors() -> Iterator[None]:
             raise StorageFull(
                 f"The data folder's disk has no room left ({error.strerror}). Delete jobs and "
                 "datasets that are no longer needed, or give it more space, then try again."
+            ) from error
+        if error.errno in _NOT_THE_DISK:
+            raise Unavailable(
+                f"The system has refused this process more memory or files ({error.strerror}). "
+                "Try again shortly; if it lasts, raise its limits.",
+                code="out_of_resources",
             ) from error
         raise Unavailable(
             f"The data folder cannot be used ({error}). Check its disk and its permissions.",

@@ -27,6 +27,9 @@ class Folder:
             self._update_lock.touch()
             self._store_lock.touch()
 
+    def check(self) -> None:
+        """Opening the folder has shown that it can be written."""
+
     def read(self, key: str) -> bytes | None:
         with disk_errors(), suppress(FileNotFoundError):
             return (self._root / key).read_bytes()

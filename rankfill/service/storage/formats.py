@@ -10,14 +10,14 @@ from rankfill.service.storage.disk import Scratch
 from rankfill.stored.array_file import Arrays, read_arrays, write_arrays
 from rankfill.stored.stamps import damage_in, damaged, stamped, unstamped
 
-Schema = TypeVar("Schema", bound=BaseModel)
+Stored = TypeVar("Stored", bound=BaseModel)
 
 
 def encode(record: BaseModel) -> bytes:
     return stamped(**record.model_dump(mode="json"))
 
 
-def decode(schema: type[Schema], content: bytes, key: str) -> Schema:
+def decode(schema: type[Stored], content: bytes, key: str) -> Stored:
     with damage_in(key):
         return schema.model_validate(unstamped(content, key))
 

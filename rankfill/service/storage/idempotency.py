@@ -1,13 +1,15 @@
 """Idempotency keys: a request that is repeated under one gives what it made the first time."""
 
 import hashlib
+from collections.abc import Callable
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Generic, NamedTuple, Self
 
 from rankfill.errors import Conflict, NotFound
 from rankfill.service.storage.blobs import Blobs
 from rankfill.service.storage.disk import disk_errors
-from rankfill.service.storage.formats import Schema
+from rankfill.service.storage.formats import Stored
 from rankfill.service.storage.records import Records
 from rankfill.stored.stamps import damage_in, stamped, unstamped
 
@@ -32,16 +34,16 @@ class Idempotency(NamedTuple):
         return cls(_hash(key), _hash(ascii([body, *options])))
 
 
-class IdempotencyKeys(Generic[Schema]):
+class IdempotencyKeys(Generic[Stored]):
     """The keys of one kind of request. Kinds have their own `scope`, so they never meet."""
 
-    def __init__(self, blobs: Blobs, records: Records[Schema], scope: str = "") -> None:
+    def __init__(self, blobs: Blobs, records: Records[Stored], scope: str = "") -> None:
         self._blobs = blobs
         self._records = records
         self._scope = scope
         self._id_field = f"{records.noun}_id"
 
-    def earlier(self, idempotency: Idempotency | None) -> Schema | None:
+    def earlier(self, idempotency: Idempotency | None) -> Stored | None:
         """What the key made. A key that names no record counts as unused."""
         if idempotency is None:
             return None
@@ -62,6 +64,27 @@ class IdempotencyKeys(Generic[Schema]):
                 code="idempotency_key_reused",
             )
         return record
+
+    def put_once(
+        self,
+        idempotency: Idempotency | None,
+        made: str,
+        put: Callable[[str | None], Stored],
+        discard: Callable[[], None],
+    ) -> Stored:
+        """Put the record `made`, whose files are stored, unless the key has been used meanwhile.
+
+        `put` is given what `claim` returns. If it is not called, `discard` is, to remove the files.
+        """
+        try:
+            with self._blobs.locked() if idempotency else nullcontext():
+                if (earlier := self.earlier(idempotency)) is None:
+                    return put(self.claim(idempotency, made))
+        except Conflict:
+            discard()
+            raise
+        discard()
+        return earlier
 
     def claim(self, idempotency: Idempotency | None, made: str) -> str | None:
         """Tie the key to a record that is about to be written, under the store's lock.

@@ -21,7 +21,7 @@ def open_blobs(settings: Settings) -> tuple[Blobs, Scratch]:
     blobs: Blobs
     if settings.store_url:
         cache = BucketCache(root / "cache", settings.disk_cache_bytes)
-        blobs = Bucket(settings.store_url, cache, scratch)
+        blobs = Bucket(settings.store_url, settings.bucket_retry_seconds, cache, scratch)
     else:
         blobs = Folder(root, scratch)
     return blobs, scratch

@@ -9,20 +9,20 @@ from typing import Generic
 from rankfill.errors import NotFound, Unreadable
 from rankfill.schemas.records import Item, Page
 from rankfill.service.storage.blobs import Blobs
-from rankfill.service.storage.formats import Schema, decode, encode
+from rankfill.service.storage.formats import Stored, decode, encode
 from rankfill.service.storage.ids import is_alias, is_id, quoted
 
 log = logging.getLogger(__name__)
 
 
-class Records(Generic[Schema]):
-    def __init__(self, blobs: Blobs, prefix: str, schema: type[Schema], noun: str) -> None:
+class Records(Generic[Stored]):
+    def __init__(self, blobs: Blobs, prefix: str, schema: type[Stored], noun: str) -> None:
         self._blobs = blobs
         self._prefix = prefix
         self._schema = schema
         self.noun = noun
 
-    def get(self, name: str) -> Schema:
+    def get(self, name: str) -> Stored:
         return self._decode(name, self._blobs.read(self._key(name)))
 
     def has(self, name: str) -> bool:
@@ -31,12 +31,12 @@ class Records(Generic[Schema]):
             return self._blobs.read(self._key(name)) is not None
         return False
 
-    def put(self, name: str, record: Schema) -> None:
+    def put(self, name: str, record: Stored) -> None:
         self._blobs.write(self._key(name), encode(record))
 
     def update(
-        self, name: str, change: Callable[[Schema], Schema | None], *, urgent: bool = False
-    ) -> Schema | None:
+        self, name: str, change: Callable[[Stored], Stored | None], *, urgent: bool = False
+    ) -> Stored | None:
         """Atomically replace a record by what `change` makes of it, unless that is None."""
         changed = None
 
@@ -59,7 +59,7 @@ class Records(Generic[Schema]):
         stems = (file.removesuffix(".json") for file in files if file.endswith(".json"))
         return sorted(stem.replace("=", "") for stem in stems)
 
-    def each(self, names: Iterable[str]) -> Iterator[Schema]:
+    def each(self, names: Iterable[str]) -> Iterator[Stored]:
         """The records that can be read: a damaged one must not hide the others."""
         for name in names:
             try:
@@ -69,7 +69,7 @@ class Records(Generic[Schema]):
             except Unreadable as error:
                 log.warning(error.detail)
 
-    def newest_first(self, cursor: str | None) -> Iterator[Schema]:
+    def newest_first(self, cursor: str | None) -> Iterator[Stored]:
         return self.each(name for name in reversed(self.names()) if not cursor or name < cursor)
 
     def _key(self, name: str) -> str:
@@ -79,7 +79,7 @@ class Records(Generic[Schema]):
         stem = "".join(f"={letter}" if letter.isupper() else letter for letter in name)
         return f"{self._prefix}/{stem}.json"
 
-    def _decode(self, name: str, content: bytes | None) -> Schema:
+    def _decode(self, name: str, content: bytes | None) -> Stored:
         if content is None:
             raise self._missing(name)
         return decode(self._schema, content, self._key(name))
