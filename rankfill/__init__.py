@@ -58,7 +58,15 @@ _MODULES = {
 def __getattr__(name: str) -> Any:
     if name not in _MODULES:
         raise AttributeError(f"module 'rankfill' has no attribute {name!r}")
-    return getattr(import_module(f"rankfill.{_MODULES[name]}"), name)
+    try:
+        return getattr(import_module(f"rankfill.{_MODULES[name]}"), name)
+    except ModuleNotFoundError as error:
+        if not (error.name or "").startswith("rankfill."):
+            raise
+        raise ImportError(
+            f"rankfill.{name} needs the whole of rankfill, and only the client is installed. "
+            "Run `pip install .` in a clone."
+        ) from error
 
 
 def __dir__() -> list[str]:

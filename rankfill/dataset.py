@@ -1,7 +1,7 @@
 """Entries together with the caller's own ids."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import count, islice, repeat
 from typing import Any, Self, get_args
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from rankfill.arrays import Floats, Ints
 from rankfill.entries import Entries, Merge
+from rankfill.errors import InvalidInput
 from rankfill.schemas.reading import Kind
 from rankfill.stored.array_file import Arrays
 from rankfill.stored.parts import as_json_array, checked, from_json_array
@@ -100,10 +101,27 @@ class Dataset:
     """Under `interactions` a value is a strength, and absence tells something too."""
     times: Floats | None = None
     """When each entry was last seen, in the order of `entries.values`. Later is larger."""
+    labels: Mapping[int, Sequence[str]] | None = None
+    """For each col of text in a table: its labels. Its values are positions among them."""
+    source: NDArray[np.uint8] | None = None
+    """The file that a table came from, so that it can be given back with its gaps filled."""
 
     @property
     def shape(self) -> tuple[int, int]:
         return self.entries.shape
+
+    def label_counts(self) -> Ints:
+        """(cols,), with 0 for a col of numbers."""
+        counts = np.zeros(self.shape[1], np.int64)
+        for col, labels in (self.labels or {}).items():
+            counts[col] = len(labels)
+        return counts
+
+    def of_rows(self, rows: Ints) -> tuple[Entries, Floats | None]:
+        """The entries of these rows, and their times. `UNKNOWN` has none."""
+        if self.times is None:
+            return self.entries.of_rows(rows), None
+        return self.entries.of_rows(rows), self.entries.with_values(self.times).of_rows(rows).values
 
     def appended(self, newer: "Dataset") -> "Dataset":
         """These entries plus the newer ones, whose values win and whose strengths add up.
@@ -122,10 +140,11 @@ class Dataset:
             return Entries.from_triples(rows, cols, values, (len(row_ids), len(col_ids)), merge)
 
         adds_up = self.kind == "interactions"
-        entries = merged(self.entries.values, newer.entries.values, "sum" if adds_up else "last")
+        labels, new_values = _labels_of_both(self, newer)
+        entries = merged(self.entries.values, new_values, "sum" if adds_up else "last")
         both_times = _times_of_both(self, newer)
         times = merged(*both_times, "max").values if both_times else None
-        return replace(self, row_ids=row_ids, col_ids=col_ids, entries=entries, times=times)
+        return Dataset(row_ids, col_ids, entries, self.kind, times, labels)
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:
         """Plain arrays, to be stored without pickle. Ids are the bytes of a JSON list."""
@@ -137,6 +156,8 @@ class Dataset:
             "values": self.entries.values,
             "kind": as_json_array(self.kind),
             "times": self.times,
+            "labels": as_json_array(list(self.labels.items())) if self.labels else None,
+            "source": self.source,
         }
         return {name: array for name, array in arrays.items() if array is not None}
 
@@ -147,7 +168,10 @@ class Dataset:
         starts, cols, values = (np.asarray(arrays[key]) for key in ("starts", "cols", "values"))
         entries = Entries(starts, cols, values, (len(row_ids), len(col_ids)))
         kind: Kind = from_json_array(arrays["kind"]) if "kind" in arrays else "values"
-        return cls(row_ids, col_ids, entries, kind, arrays.get("times"))
+        labels = dict(from_json_array(arrays["labels"])) if "labels" in arrays else None
+        return cls(
+            row_ids, col_ids, entries, kind, arrays.get("times"), labels, arrays.get("source")
+        )
 
     def check(self) -> None:
         """Raise ValueError unless it is sound. Kernels trust positions, and a file may not be."""
@@ -159,6 +183,40 @@ class Dataset:
             raise ValueError(f"unknown kind {self.kind!r}")
         if self.times is not None:
             checked(self.times, "f8", len(self.entries))
+        if self.source is not None:
+            checked(self.source, "u1", None)
+        if self.labels:
+            counts = self.label_counts()[self.entries.cols]
+            codes = self.entries.values[counts > 0]
+            if np.any((codes < 0) | (codes >= counts[counts > 0]) | (codes % 1 > 0)):
+                raise ValueError("a value is not the position of a label")
+
+
+def _labels_of_both(
+    older: Dataset, newer: Dataset
+) -> tuple[Mapping[int, Sequence[str]] | None, Floats]:
+    """The labels of both, and the newer values with their labels' positions among those."""
+    if not (older.labels or newer.labels):
+        return None, newer.entries.values
+    labels, values = dict(older.labels or {}), newer.entries.values.copy()
+    places = older.col_ids.extended(newer.col_ids).exact_positions(newer.col_ids).tolist()
+    filled = np.flatnonzero(older.entries.col_counts())
+    for col in np.flatnonzero(newer.entries.col_counts()).tolist():
+        new = (newer.labels or {}).get(col)
+        if places[col] in filled and (new is None) == (places[col] in labels):
+            raise InvalidInput(
+                f"The column {newer.col_ids[col]!r} holds text in one table and numbers in the "
+                "other. Upload both as one file.",
+                code="column_type_changed",
+            )
+        if new is not None:
+            both, cells = (
+                Ids(labels.get(places[col], ())).extended(Ids(new)),
+                newer.entries.cols == col,
+            )
+            labels[places[col]] = both.names
+            values[cells] = both.exact_positions(Ids(new))[values[cells].astype(int)]
+    return labels, values
 
 
 def _times_of_both(older: Dataset, newer: Dataset) -> tuple[Floats, Floats] | None:

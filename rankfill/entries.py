@@ -65,6 +65,14 @@ class Entries:
         kept = indexing.merge_repeats(starts, cols, values, indexing.MERGES.index(duplicates))
         return cls(starts, cols[:kept], values[:kept], shape)
 
+    @classmethod
+    def from_dense(cls, cells: Floats) -> Self:
+        """The cells (rows, cols) that are not NaN."""
+        given = ~np.isnan(cells)
+        starts, cols = np.append(0, np.cumsum(given.sum(axis=1))), np.nonzero(given)[1]
+        values = cells[given].astype(np.float64)
+        return cls(starts, cols.astype(np.int32), values, (len(cells), cells.shape[1]))
+
     def check(self) -> None:
         """Raise ValueError unless the arrays are as the class describes them."""
         starts = checked(self.starts, "i8", self.shape[0] + 1)
@@ -108,11 +116,17 @@ class Entries:
         return replace(self, starts=starts, cols=self.cols[keep], values=self.values[keep])
 
     def of_rows(self, rows: Ints) -> Self:
-        """A matrix of just these rows."""
-        counts = self.starts[rows + 1] - self.starts[rows]
+        """A matrix of just these rows. Row -1 has no entries."""
+        counts = np.where(rows < 0, 0, self.starts[rows + 1] - self.starts[rows])
         starts = np.append(0, np.cumsum(counts))
         taken = np.arange(starts[-1]) + np.repeat(self.starts[rows] - starts[:-1], counts)
         return type(self)(starts, self.cols[taken], self.values[taken], (len(rows), self.shape[1]))
+
+    def dense(self) -> Floats:
+        """(rows, cols), with NaN for a gap."""
+        cells = np.full(self.shape, np.nan)
+        cells[self.rows(), self.cols] = self.values
+        return cells
 
     def transposed(self) -> Self:
         rows, cols = self.shape

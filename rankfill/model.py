@@ -10,22 +10,30 @@ from numpy.typing import NDArray
 
 from rankfill.arrays import Floats, Ints
 from rankfill.dataset import UNKNOWN, Dataset, Id
-from rankfill.entries import check_values
-from rankfill.errors import InvalidInput, NotFound, Unreadable
+from rankfill.errors import InvalidInput, Unreadable
 from rankfill.estimate import Estimate
 from rankfill.lookups.answers import FoldedRow, PredictedCell, PredictedCells, Ranked
+from rankfill.lookups.evaluation import ranking_on
 from rankfill.lookups.known_ids import KnownIds
 from rankfill.lookups.linear import LinearPredictor
+from rankfill.lookups.lists import ListRequest, Lists
+from rankfill.lookups.new_row import GivenEntry, row_entries
 from rankfill.lookups.parts import Parts
-from rankfill.lookups.predictor import Predictor, Row, RowEntries
-from rankfill.lookups.ranking import SUPPORT_LEVELS, Filters, Recommender, plain_order
+from rankfill.lookups.predictor import Estimates, Predictor
+from rankfill.lookups.ranking import Filters
+from rankfill.lookups.relevance import RelevancePredictor
+from rankfill.lookups.table import TableFills, TablePredictor
+from rankfill.methods.local import LocalModel
+from rankfill.methods.relevance import Relevance, usual_liked_from
 from rankfill.metrics.errors import score
+from rankfill.metrics.ranking import LIST_LENGTH
 from rankfill.output import replacing
+from rankfill.schemas.params import Ordering
 from rankfill.schemas.reading import ReadAs
 from rankfill.schemas.results import Basis, Evaluation, FitResult
 from rankfill.stored.array_file import Arrays, pieces_of
 from rankfill.stored.model_file import ModelContents, read_model_file, refusal
-from rankfill.stored.parts import pack
+from rankfill.stored.parts import pack, unpack
 from rankfill.stored.stamps import NONSENSE
 
 __all__ = ["Filters", "FoldIn", "Model", "Prediction", "Predictions", "Ranked", "load"]
@@ -44,25 +52,49 @@ class Model:
     read_as: ReadAs | None = None
     """How its data was read, where that is known. Exports follow it."""
 
-    def __init__(self, dataset: Dataset, parts: Parts, result: FitResult) -> None:
+    def __init__(
+        self,
+        dataset: Dataset,
+        parts: Parts | None,
+        result: FitResult,
+        relevance: Relevance | None = None,
+        local: tuple[LocalModel, TableFills] | None = None,
+    ) -> None:
+        """`parts` is the linear model of the values, which only interactions lack."""
         self.dataset, self.parts, self.result = dataset, parts, result
-        row_counts = dataset.entries.row_counts()
-        self._rows = KnownIds(dataset.row_ids, row_counts)
-        self._cols = KnownIds(dataset.col_ids, parts.col_support)
-        self._lists = {
-            "row": Recommender(dataset.row_ids, row_counts),
-            "col": Recommender(dataset.col_ids, parts.col_support),
-        }
-        known = self._rows.has_entries, self._cols.has_entries
-        self._values: Predictor = LinearPredictor(parts, result.rank, *known)
+        self.relevance, self.local = relevance, local
+        self._rows = KnownIds(dataset.row_ids, dataset.entries.row_counts())
+        self._cols = KnownIds(dataset.col_ids, dataset.entries.col_counts())
+        by_relevance = RelevancePredictor(relevance, dataset) if relevance else None
+        self._values: Predictor
+        if parts is not None:
+            linear = LinearPredictor.of(parts, result.rank, dataset)
+            self._values = TablePredictor(*local, linear) if local else linear
+        elif by_relevance is not None:
+            self._values = by_relevance
+        else:
+            raise ValueError("a model needs values or relevance")
+        self.lists = Lists(dataset, self._values, by_relevance, result.recommend_by)
 
     def __repr__(self) -> str:
         rows, cols = self.dataset.shape
-        return f"<Model {self.result.method}, rank {self.result.rank}, {rows} x {cols}>"
+        return f"<Model {self.result.algorithm}, rank {self.result.rank}, {rows} x {cols}>"
 
     @property
     def estimate(self) -> Estimate:
-        return self.parts.estimate
+        """The factors and offsets that give every predicted value."""
+        return self.filler.estimate
+
+    @property
+    def filler(self) -> LinearPredictor | TablePredictor:
+        """What fills whole rows, old and new, by position."""
+        if not isinstance(self._values, LinearPredictor | TablePredictor):
+            raise InvalidInput(
+                "A model of interactions predicts no values, and has no factors. Ask for its "
+                "recommendations, or read the data with kind=values.",
+                code="no_values",
+            )
+        return self._values
 
     def knows_row(self, row: Id) -> bool:
         return self._rows.position(row) != UNKNOWN
@@ -71,7 +103,12 @@ class Model:
         i, j = self._rows.position(row), self._cols.position(col)
         basis = _BASES[2 * (i == UNKNOWN) + (j == UNKNOWN)]
         observed = self.dataset.entries.value_at(i, j) if basis == "model" else None
-        return PredictedCell(str(row), str(col), *self._values.cell(i, j), observed, basis)
+        cell = PredictedCell(str(row), str(col), *self._values.cell(i, j), observed, basis)
+        if self.dataset.labels and j in self.dataset.labels:
+            labelled = self.predict_many([row], [col])
+            if labelled.labels and labelled.probabilities:
+                cell.having(label=labelled.labels[0], probability=labelled.probabilities[0])
+        return cell
 
     def predict_many(self, rows: Sequence[Id], cols: Sequence[Id]) -> PredictedCells:
         """Predictions for `rows[k]` with `cols[k]`, in order."""
@@ -83,55 +120,98 @@ class Model:
             )
         i, j = self._rows.positions(rows), self._cols.positions(cols)
         basis = np.array(_BASES, object)[2 * (i == UNKNOWN) + (j == UNKNOWN)]
-        values, std, _ = self._values.cells(i, j)
-        return PredictedCells(values, std, basis.tolist())
+        found = self._values.cells(i, j)
+        return PredictedCells(*found[:2], basis.tolist()).having(**self._labels(j, found))
 
-    def recommend(self, row: Id, n: int = 10, filters: Filters = _NO_FILTERS) -> list[Ranked]:
-        """The `n` best cols for a row, best first."""
-        i = self._rows.position(row)
-        entries = self._entries_of(i)
-        view = self._values.new_row(entries) if i == UNKNOWN else self._values.known_row(i, entries)
-        return self._list(view, entries, n, filters)
+    def recommend(
+        self,
+        row: Id,
+        n: int = 10,
+        filters: Filters = _NO_FILTERS,
+        *,
+        by: Ordering | None = None,
+        offset: int = 0,
+        explain: bool = False,
+    ) -> list[Ranked]:
+        """The `n` best cols for a row, best first, from place `offset` on."""
+        asked = ListRequest(n, filters, by, offset, explain)
+        return self.lists.of_row(self._rows.position(row), asked)
 
-    def similar_rows(self, row: Id, n: int = 10) -> list[Ranked]:
-        """The rows whose factors are closest in angle, with their cosines."""
-        return self._similar("row", row, n)
+    def similar_rows(
+        self,
+        row: Id,
+        n: int = 10,
+        filters: Filters = _NO_FILTERS,
+        *,
+        by: Ordering | None = None,
+        offset: int = 0,
+        explain: bool = False,
+    ) -> list[Ranked]:
+        """The nearest rows, with their cosines."""
+        return self.lists.similar("row", row, ListRequest(n, filters, by, offset, explain))
 
-    def similar_cols(self, col: Id, n: int = 10) -> list[Ranked]:
-        return self._similar("col", col, n)
+    def similar_cols(
+        self,
+        col: Id,
+        n: int = 10,
+        filters: Filters = _NO_FILTERS,
+        *,
+        by: Ordering | None = None,
+        offset: int = 0,
+        explain: bool = False,
+    ) -> list[Ranked]:
+        return self.lists.similar("col", col, ListRequest(n, filters, by, offset, explain))
 
     def fold_in(
         self,
-        entries: Iterable[tuple[Id, float]],
+        entries: Iterable[GivenEntry],
         cols: Sequence[Id] = (),
         n: int = 10,
         filters: Filters = _NO_FILTERS,
+        *,
+        by: Ordering | None = None,
+        offset: int = 0,
+        explain: bool = False,
     ) -> FoldedRow:
         """Values at `cols` and the `n` best cols for a new row, given as (col, value) pairs."""
-        given = {str(col): value for col, value in entries}
-        positions, values = self._cols.positions(list(given)), np.array(list(given.values()), float)
-        check_values(values)
-        known = positions != UNKNOWN
-        unknown_cols = [col for col, is_known in zip(given, known, strict=True) if not is_known]
-        own = RowEntries(positions[known], values[known])
-        view = self._values.new_row(own)
-        values, std, _ = view.at(self._cols.positions(cols))
-        return FoldedRow(values, std, self._list(view, own, n, filters), unknown_cols)
+        own, unknown_cols = row_entries(entries, self.dataset, self._cols)
+        row, j = self._values.new_row(own), self._cols.positions(cols)
+        items = self.lists.best(row, own, ListRequest(n, filters, by, offset, explain))
+        found = row.at(j)
+        return FoldedRow(*found[:2], items, unknown_cols).having(**self._labels(j, found))
 
-    def evaluate(self, dataset: Dataset) -> Evaluation:
-        """Errors on another dataset's entries. Unknown ids are scored by their fallbacks."""
+    def evaluate(
+        self,
+        dataset: Dataset,
+        n: int | None = None,
+        liked_from: float | None = None,
+        by: Ordering | None = None,
+    ) -> Evaluation:
+        """Errors on another dataset's entries. Unknown ids are scored by their fallbacks.
+
+        Lists are scored too if the model has relevance, or if any of the options is given.
+        """
         entries = dataset.entries
         i = self._rows.positions(dataset.row_ids.names)[entries.rows()]
         j = self._cols.positions(dataset.col_ids.names)[entries.cols]
         value_range = float(np.ptp(self.dataset.entries.values))
-        scores = score(self._values.cells(i, j, with_std=False).values, entries.values, value_range)
+        predicted, actual = self._values.cells(i, j, with_std=False).values, entries.values
+        if dataset.labels and (is_number := dataset.label_counts()[entries.cols] == 0).any():
+            predicted, actual = predicted[is_number], actual[is_number]
         unknown = int(np.sum((i == UNKNOWN) | (j == UNKNOWN)))
-        return Evaluation(**scores.model_dump(), unknown=unknown)
+        errors = Evaluation(**score(predicted, actual, value_range).model_dump(), unknown=unknown)
+        if self.relevance or (n, liked_from, by) != (None, None, None):
+            if liked_from is None and dataset.kind != "interactions":
+                liked_from = self._liked_from()
+            length = LIST_LENGTH if n is None else n
+            errors.ranking = ranking_on(dataset, self.dataset, self.lists, length, liked_from, by)
+        return errors
 
     def completed_rows(self, first: int = 0, stop: int | None = None) -> Floats:
         """Dense rows by position, all by default: observed values kept, and the rest filled."""
         rows = np.arange(*slice(first, stop).indices(self.dataset.shape[0]))
-        block, observed = self._values.block(rows), self.dataset.entries.of_rows(rows)
+        block = np.asarray(self._values.block(rows), np.float64)
+        observed = self.dataset.entries.of_rows(rows)
         block[observed.rows(), observed.cols] = observed.values
         return block
 
@@ -145,14 +225,25 @@ class Model:
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:
         """Its parts, without the dataset or the result."""
-        return pack(self.parts.by_name())
+        local, fills = self.local or (None, None)
+        others = {"relevance": self.relevance, "local": local, "fills": fills}
+        return pack((self.parts.by_name() if self.parts else {}) | others)
 
     @classmethod
     def from_arrays(cls, arrays: Arrays, dataset: Dataset, result: FitResult) -> Self:
-        parts = Parts.from_arrays(arrays, dataset.entries.col_counts())
-        if parts is None or parts.estimate.shape != dataset.shape:
+        parts, (rows, cols) = Parts.from_arrays(arrays, dataset.entries.col_counts()), dataset.shape
+        relevance = unpack(arrays, "relevance", Relevance)
+        local, fills = unpack(arrays, "local", LocalModel), unpack(arrays, "fills", TableFills)
+        agreements = (
+            parts is None or parts.estimate.shape == dataset.shape,
+            relevance is None or relevance.col_count == cols,
+            local is None or np.array_equal(local.label_counts, dataset.label_counts()),
+            fills is None or fills.values.shape == (rows + 1, cols),
+            (local is None) == (fills is None),
+        )
+        if not all(agreements):
             raise ValueError("the parts are not those of this dataset")
-        return cls(dataset, parts, result)
+        return cls(dataset, parts, result, relevance, (local, fills) if local and fills else None)
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickle holds the stored format, so that it outlasts changes to our classes."""
@@ -163,43 +254,26 @@ class Model:
             contents = ModelContents.from_arrays(state["arrays"])
         else:  # The first release pickled its attributes.
             parts = pack(state["parts"].by_name())
-            contents = ModelContents(state["dataset"], parts, state["result"], None)
+            result = FitResult.model_validate(vars(state["result"]))
+            contents = ModelContents(state["dataset"], parts, result, None)
         vars(self).update(vars(_model_of(contents)))
 
     def _contents(self, read_as: ReadAs | None = None) -> ModelContents:
         return ModelContents(self.dataset, self.to_arrays(), self.result, read_as or self.read_as)
 
-    def _entries_of(self, row: int) -> RowEntries:
-        entries, times = self.dataset.entries, self.dataset.times
-        span = slice(0) if row == UNKNOWN else entries.span(row)
-        return RowEntries(
-            entries.cols[span], entries.values[span], None if times is None else times[span]
-        )
+    def _liked_from(self) -> float | None:
+        if self.relevance:
+            return self.relevance.liked_from
+        return usual_liked_from(self.dataset.entries.values)
 
-    def _list(self, view: Row, entries: RowEntries, n: int, filters: Filters) -> list[Ranked]:
-        best = self._lists["col"].page(
-            view.order(), entries.cols, range(n), filters, SUPPORT_LEVELS
-        )
-        scores = view.scores(best)
-        order = np.lexsort((best, -scores))
-        values = self.estimate.clipped(scores[order], best[order])
-        return self._ranked("col", best[order], values)
-
-    def _similar(self, side: str, name: Id, n: int) -> list[Ranked]:
-        lists = self._lists[side]
-        if (position := lists.ids.position(name)) == UNKNOWN:
-            raise NotFound(
-                f"The model has no {side} {str(name)!r} to find neighbours of. Check the id.",
-                code=f"unknown_{side}",
-            )
-        cosines = self._values.similarities(side, position)
-        best = lists.page(plain_order(cosines), np.array([position]), range(n), _NO_FILTERS)
-        best = best[np.lexsort((best, -cosines[best]))]
-        return self._ranked(side, best, np.clip(cosines[best], -1, 1))
-
-    def _ranked(self, side: str, positions: Ints, values: Floats) -> list[Ranked]:
-        names = map(self._lists[side].ids.__getitem__, positions.tolist())
-        return list(map(Ranked, names, values.tolist()))
+    def _labels(self, cols: Ints, found: Estimates) -> dict[str, list[Any]]:
+        if found.probabilities is None or not (labels := self.dataset.labels):
+            return {}
+        cells = list(zip(cols.tolist(), found.values, found.probabilities.tolist(), strict=True))
+        return {
+            "labels": [labels[j][int(code)] if j in labels else None for j, code, _ in cells],
+            "probabilities": [chance if j in labels else None for j, _, chance in cells],
+        }
 
 
 def load(path: str | os.PathLike[str]) -> Model:

@@ -46,3 +46,19 @@ class Progress:
                 seconds=self.seconds,
             )
         )
+
+    def report_relevance(self, method: str, iteration: int, label: str, ndcg: float | None) -> None:
+        if self._listener is not None:
+            self._listener(
+                Iteration(
+                    seq=next(self._seq),
+                    phase="holdout" if ndcg is None else "fit",
+                    stage="relevance",
+                    method=method,
+                    iteration=iteration,
+                    rank=0,
+                    label=label,
+                    holdout_ndcg=ndcg,
+                    seconds=self.seconds,
+                )
+            )

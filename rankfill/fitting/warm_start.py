@@ -34,7 +34,8 @@ class WarmStart:
 
     def beliefs(self, centred: bool) -> tuple[Estimate, Uncertainty] | None:
         """A start for `adaptive-bayes`, if the model has posteriors of the same kind."""
-        old, result = self._model.parts.uncertainty, self._model.result
+        parts, result = self._model.parts, self._model.result
+        old = parts.uncertainty if parts else None
         if old is None or not result.rank or (result.center == "offsets") != centred:
             return None
         return self.estimate, Uncertainty(

@@ -1,9 +1,12 @@
 """Compiling every kernel ahead of the first job, or loading it from numba's cache."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from rankfill.dataset import Dataset, Ids
 from rankfill.fitting.pipeline import fit
+from rankfill.methods import local, relevance
 from rankfill.methods.registry import METHODS
 from rankfill.numerics.simulation import simulate
 from rankfill.numerics.working_matrix import FLOAT32_ENTRIES
@@ -13,7 +16,7 @@ from rankfill.schemas.params import FitParams
 def warm_up() -> None:
     """Run small fits that reach each kernel, at both precisions."""
     fits = [
-        FitParams.of(method=name, max_iterations=1, **options)
+        FitParams.of(method=name, max_iterations=1, refine="none", **options)
         for name, listing in METHODS.items()
         for options in listing.method.warm_ups
     ]
@@ -27,4 +30,10 @@ def warm_up() -> None:
             model.predict_many([0], [0])
             model.recommend(0)
             model.similar_cols(0)
+            model.evaluate(dataset, n=1)
     dataset.appended(dataset)
+    local.warm_up()
+    relevance.warm_up()
+    model = fit(replace(dataset, kind="interactions"), FitParams(holdout=0))
+    model.recommend(0, explain=True)
+    model.similar_rows(0)

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from rankfill.arrays import Floats, Ints, Mask
-from rankfill.dataset import UNKNOWN
+from rankfill.dataset import UNKNOWN, Dataset
 from rankfill.estimate import Estimate
 from rankfill.lookups.fold_in import NewRows, with_constant
 from rankfill.lookups.neighbours import Neighbours
@@ -16,13 +17,21 @@ from rankfill.lookups.uncertainty import deviation, deviations
 
 # Rows are folded in so many at a time that their weighted factors stay in the cache.
 _NUMBERS_AT_A_TIME = 1_000_000
+_DRAWING_TURNS = 8
 
 
 class LinearPredictor:
     def __init__(self, parts: Parts, rank: int, known_rows: Mask, known_cols: Mask) -> None:
         self.parts, self.estimate = parts, parts.estimate
         self._rank, self._known_rows, self._known_cols = rank, known_rows, known_cols
+        self.has_std = parts.uncertainty is not None
         self._std_terms = parts.uncertainty and parts.uncertainty.terms(parts.estimate)
+
+    @classmethod
+    def of(cls, parts: Parts, rank: int, dataset: Dataset) -> Self:
+        """A table's text cols are as empty ones to it."""
+        known_cols = (dataset.entries.col_counts() > 0) & (dataset.label_counts() == 0)
+        return cls(parts, rank, dataset.entries.row_counts() > 0, known_cols)
 
     def cell(self, row: int, col: int) -> tuple[float, float | None]:
         if row == UNKNOWN or col == UNKNOWN:
@@ -40,6 +49,15 @@ class LinearPredictor:
 
     def block(self, rows: Ints) -> Floats:
         return self.estimate.of_rows(rows)
+
+    def block_with_std(self, rows: Ints) -> Estimates:
+        """(len(rows), cols), as lookups give them."""
+        cols = np.where(self._known_cols, np.arange(len(self._known_cols)), UNKNOWN)
+        rows = np.where(self._known_rows[rows], rows, UNKNOWN)
+        i, j = (side.astype(np.int32).ravel() for side in np.meshgrid(rows, cols, indexing="ij"))
+        values, std, _ = self.cells(i, j)
+        shape = len(rows), len(cols)
+        return Estimates(values.reshape(shape), None if std is None else std.reshape(shape))
 
     def known_row(self, row: int, entries: RowEntries) -> Row:
         offset, factors = self.estimate.row_offsets[row], self.estimate.row_factors[row]
@@ -67,6 +85,16 @@ class LinearPredictor:
             if std is not None:
                 std[some] = answers.std
         return Estimates(values, std)
+
+    def draw(self, cells: Floats, random: np.random.Generator) -> Floats:
+        """`cells` with its gaps drawn at random, in turns, each given those drawn before it."""
+        drawn, turns = cells.copy(), random.integers(_DRAWING_TURNS, size=cells.shape)
+        noise = np.sqrt(self.parts.row_prior.noise) * self.estimate.col_scales
+        for turn in range(_DRAWING_TURNS):
+            values, std, _ = self.new_rows(drawn)
+            values += (noise if std is None else std) * random.standard_normal(cells.shape)
+            np.copyto(drawn, self.estimate.clipped(values), where=np.isnan(cells) & (turns == turn))
+        return drawn
 
     def posteriors(self, cols: Ints, values: Floats) -> NewRows:
         return self.parts.row_prior.update(self.for_new_rows, self.parts.uncertainty, cols, values)
@@ -131,15 +159,15 @@ class _LinearRow:
 class _FittedRow(_LinearRow):
     position: int
 
-    def at(self, cols: Ints) -> Estimates:
-        return self.predictor.cells(np.full(len(cols), self.position, np.int32), cols)
+    def at(self, cols: Ints, with_std: bool = True) -> Estimates:
+        return self.predictor.cells(np.full(len(cols), self.position, np.int32), cols, with_std)
 
 
 @dataclass(frozen=True)
 class _FoldedRow(_LinearRow):
     posterior: NewRows
 
-    def at(self, cols: Ints) -> Estimates:
+    def at(self, cols: Ints, with_std: bool = True) -> Estimates:
         parts, known = self.predictor.parts, cols != UNKNOWN
         folded = self.predictor.folded(self.posterior, cols[known])
         values, std = parts.fallback.by_col[cols], None

@@ -1,8 +1,11 @@
 """What `Model` asks of each kind of fit. Rows and cols are positions here, or `UNKNOWN`."""
 
+from functools import lru_cache
 from typing import NamedTuple, Protocol
 
-from rankfill.arrays import Floats, Ints
+import numpy as np
+
+from rankfill.arrays import Floats, Ints, frozen
 
 
 class RowEntries(NamedTuple):
@@ -17,7 +20,7 @@ class Estimates(NamedTuple):
     values: Floats
     std: Floats | None = None
     probabilities: Floats | None = None
-    """Of each label, in a table with text columns. NaN for a number."""
+    """Of each label, in a table with text columns. NaN for a number, as `std` is for a label."""
 
 
 class Order(NamedTuple):
@@ -29,10 +32,21 @@ class Order(NamedTuple):
     scales: Floats
 
 
+def plain_order(scores: Floats) -> Order:
+    """The order of these scores (members,) themselves."""
+    return Order(scores, 0.0, *_zeros_and_ones(len(scores)))
+
+
+@lru_cache(maxsize=16)
+def _zeros_and_ones(size: int) -> tuple[Floats, Floats]:
+    return frozen(np.zeros(size)), frozen(np.ones(size))
+
+
 class Row(Protocol):
     """One row, known or new, as a predictor sees it."""
 
-    def at(self, cols: Ints) -> Estimates: ...
+    def at(self, cols: Ints, with_std: bool = True) -> Estimates:
+        """At int32 positions."""
 
     def order(self) -> Order:
         """Every col, quickly. `products` is the caller's to overwrite."""

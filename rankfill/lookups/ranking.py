@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
@@ -75,16 +74,6 @@ class Recommender:
         allowed, only = self.ids.known_positions(filters.candidates), np.full_like(scores, -np.inf)
         only[allowed] = scores[allowed]
         return only
-
-
-def plain_order(scores: Floats) -> Order:
-    """The order of these scores (members,) themselves."""
-    return Order(scores, 0.0, *_zeros_and_ones(len(scores)))
-
-
-@lru_cache(maxsize=16)
-def _zeros_and_ones(size: int) -> tuple[Floats, Floats]:
-    return frozen(np.zeros(size)), frozen(np.ones(size))
 
 
 @kernel

@@ -2,5 +2,5 @@
 
 from typing import Literal
 
-ExportWhat = Literal["factors", "completed", "model"]
+ExportWhat = Literal["factors", "completed", "model", "recommendations"]
 ExportFormat = Literal["csv", "parquet", "npz"]

@@ -164,6 +164,21 @@ class FitParams(Schema):
             return self.holdout
         return DEFAULT_HOLDOUT if self.leaves_a_choice else 0
 
+    def check_data(self, kind: str, has_time: bool) -> None:
+        """Refuse, before any work, what a dataset of this kind cannot give."""
+        if self.holdout_by == "time" and not has_time:
+            raise InvalidInput(
+                "holdout_by 'time' needs times, and the dataset has none. Read it with a "
+                "time_column, or use holdout_by 'auto'.",
+                code="invalid_parameter",
+            )
+        if kind == "interactions" and self.method != AUTO:
+            raise InvalidInput(
+                f"method {self.method!r} predicts values, and the dataset holds interactions. "
+                "Leave method out, or read the data with kind 'values' and a value_column.",
+                code="invalid_parameter",
+            )
+
     def check_shape(self, rows: int, cols: int) -> None:
         """Refuse, before any work, what a matrix of this shape cannot give."""
         largest = min(rows, cols) - 1

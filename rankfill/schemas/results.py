@@ -1,11 +1,13 @@
 """What a fit reports, while it runs and when it ends. Errors are in the user's units."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from rankfill.schemas.base import Schema
-from rankfill.schemas.params import NamedMethod
+from rankfill.schemas.params import NamedMethod, Ordering
+from rankfill.schemas.ranking import Ranking
+from rankfill.schemas.tables import ColumnScore, Refinement
 
 StopReason = Literal["tolerance", "max_iterations"]
 Basis = Literal["model", "row_only", "col_only", "global"]
@@ -29,6 +31,9 @@ class Iteration(Schema):
     thresholds: list[float] | None = None
     singular_values: list[float] = Field([])
     seconds: float = Field(description="Since the job's fit began.")
+    stage: Literal["values", "relevance"] = Field("values", description="Which model is fitted.")
+    label: str | None = Field(None, description="What the relevance stage is doing.")
+    holdout_ndcg: float | None = None
 
 
 class Scores(Schema):
@@ -42,6 +47,12 @@ class Scores(Schema):
 
 class Evaluation(Scores):
     unknown: int = Field(description="Entries whose row or col the model has not seen.")
+    ranking: Ranking | None = Field(
+        None,
+        exclude_if=lambda ranking: ranking is None,
+        description="How well the lists find the liked entries. It is given if the model has "
+        "relevance, or if `n` or `liked_from` was.",
+    )
 
 
 class Candidate(Schema):
@@ -69,7 +80,10 @@ class Holdout(Scores):
 class FitResult(Schema):
     """The summary of a finished fit, with every `auto` resolved."""
 
-    method: NamedMethod
+    method: NamedMethod = Field(
+        description="Of the linear model of the values. Interactions have none: there it is "
+        "`soft-impute`, and `rank` and `singular_values` are those of the pattern's SVD."
+    )
     rank: int
     converged: bool
     stop_reason: StopReason
@@ -83,6 +97,16 @@ class FitResult(Schema):
     fit_seconds: float = Field(description="From entries in memory to the finished model.")
     warnings: list[str]
     holdout: Holdout | None = None
+    algorithm: str = Field("", description="All that was fitted, in words.")
+    recommend_by: Ordering = "value"
+    ranking: Ranking | None = Field(None, description="The lists' scores on the holdout.")
+    refinement: Refinement | None = None
+    columns: list[ColumnScore] = Field([], description="For a table: how far to trust each col.")
+
+    @model_validator(mode="after")
+    def _name_the_algorithm(self) -> Self:
+        self.algorithm = self.algorithm or self.method
+        return self
 
 
 class Spectrum(Schema):

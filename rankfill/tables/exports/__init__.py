@@ -41,7 +41,7 @@ class _Array(NamedTuple):
 
 
 def export(
-    model: Model, what: ExportWhat, format: ExportFormat, read_as: ReadAs
+    model: Model, what: ExportWhat, format: ExportFormat, read_as: ReadAs, n: int = 10
 ) -> Iterator[bytes]:
     """The model's factors, or the completed matrix in the layout that `read_as` tells."""
     for name, value, choices in (("what", what, ExportWhat), ("format", format, ExportFormat)):
@@ -50,9 +50,13 @@ def export(
             raise InvalidInput(detail, code="invalid_parameter")
     if what == "model":
         return model.file_pieces(read_as)
-    if format == "npz":
+    if what == "recommendations":
+        if format == "npz":
+            raise InvalidInput("Lists are written as csv or parquet.", code="invalid_parameter")
+        sheet = _list_sheet(model, read_as, n)
+    elif format == "npz":
         return _npz(_factor_arrays(model) if what == "factors" else _completed_arrays(model))
-    if what == "factors":
+    elif what == "factors":
         sheet = _factor_sheet(model)
     else:
         sheet = (_long_sheet if read_as.layout == "long" else _wide_sheet)(model, read_as)
@@ -88,6 +92,24 @@ def _long_sheet(model: Model, read_as: ReadAs) -> _Sheet:
             )
 
     return _Sheet(names if len(set(names)) == 3 else ["row", "col", "value"], pieces())
+
+
+def _list_sheet(model: Model, read_as: ReadAs, n: int) -> _Sheet:
+    """One line for each item of each row's list, best first."""
+    row_ids, col_ids = _texts(model.dataset.row_ids.names), _texts(model.dataset.col_ids.names)
+    numbers = (
+        ["rank", "score"] if model.dataset.kind == "interactions" else ["rank", "score", "value"]
+    )
+    given = [name for name in (read_as.row_column, read_as.col_column) if name and read_as.header]
+    sides = given if len({*given} - {*numbers}) == 2 else ["row", "col"]
+
+    def pieces() -> Iterator[pl.DataFrame]:
+        for rows, places, cols, values, scores in model.lists.of_all_rows(n):
+            ids = {"row": row_ids.gather(rows), "col": col_ids.gather(cols)}
+            piece = pl.DataFrame(ids | {"rank": places + 1, "score": scores, "value": values})
+            yield piece.select(*ids, *numbers)
+
+    return _Sheet(sides + numbers, pieces())
 
 
 def _wide_sheet(model: Model, read_as: ReadAs) -> _Sheet:
