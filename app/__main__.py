@@ -1,5 +1,6 @@
-"""`python -m app`: one API process, with its settings from the environment."""
+"""`python -m app`: the API, with its settings from the environment."""
 
+import gc
 import socket
 import sys
 from contextlib import suppress
@@ -7,6 +8,8 @@ from contextlib import suppress
 import uvicorn
 from fastapi import FastAPI
 
+from app import siblings
+from app.board import Board
 from app.factory import create_app
 from app.protocol import Protocol
 from rankfill.errors import RankfillError
@@ -17,6 +20,8 @@ from rankfill.service.store import Store
 GRACE_SECONDS = 3
 # Longer than clients and load balancers keep an idle connection, so they are the ones to close it.
 KEEP_ALIVE_SECONDS = 75
+# A lookup asks for the GIL several times, and waits this long each time that a thread has it.
+SWITCH_SECONDS = 0.001
 
 
 class Server(uvicorn.Server):
@@ -43,16 +48,28 @@ class Server(uvicorn.Server):
         await super().shutdown(sockets)
 
 
+def serve(settings: Settings, board: Board) -> None:
+    server = Server(create_app(settings, board), settings)
+    sys.setswitchinterval(SWITCH_SECONDS)
+    gc.freeze()  # A full collection would stop every request to look through all that was imported.
+    with suppress(KeyboardInterrupt):
+        server.run([siblings.shared_port(settings)] if settings.api_processes > 1 else None)
+
+
 def main() -> None:
     try:
         settings = Settings.of()
         settings.check_exposure()
-        Store(settings)  # A store that cannot be used is then one line, not a traceback.
+        store = Store(settings)  # A store that cannot be used is then one line, not a traceback.
+        configure_logging(settings)
+        if settings.api_processes == 1:
+            serve(settings, Board())
+        elif board := siblings.inherited_board(settings):
+            serve(settings, board)
+        else:
+            siblings.supervise(settings, store)
     except RankfillError as error:
         sys.exit(f"Error: {error.detail}")
-    configure_logging(settings)
-    with suppress(KeyboardInterrupt):
-        Server(create_app(settings), settings).run()
 
 
 if __name__ == "__main__":

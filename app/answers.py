@@ -1,44 +1,85 @@
-"""A model's answers as JSON, in the shapes of `rankfill.schemas.lookups`.
+"""Answers as JSON, in the shapes of `rankfill.schemas.lookups`.
 
 They are written straight from arrays: building the schema's objects would cost more than the
-lookups. The tests hold each answer to its schema.
+lookups. Long lists are written a batch at a time, since orjson holds the GIL while it writes. The
+tests hold each answer to its schema.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import orjson
-from fastapi import Response
+from fastapi import Request, Response
 
+from app.proxies import public_path
 from rankfill.arrays import Floats
-from rankfill.dataset import Id
-from rankfill.model import Filters, Model
 from rankfill.service.catalog.models import Served
 
 MODEL_HEADER = "X-Model-ID"
+# Looking up, or writing, this many takes a few milliseconds.
+BATCH = 8192
+
+Pieces = Iterator[bytes]
 
 
-def answer(served: Served, content: object) -> Response:
-    """JSON that says which model gave it, since an alias may move between two requests."""
-    body = orjson.dumps(content, option=orjson.OPT_SERIALIZE_NUMPY)
-    return Response(body, headers={MODEL_HEADER: served.id}, media_type="application/json")
+def json_response(body: bytes, served: Served | None = None) -> Response:
+    return Response(body, 200, model_header(served) if served else None, "application/json")
+
+
+def model_header(served: Served) -> dict[str, str]:
+    """Says which model answered, since an alias may move between two requests."""
+    return {MODEL_HEADER: served.id}
+
+
+def created(request: Request, collection: str, record: bytes) -> Response:
+    location = public_path(request, f"{collection}/{orjson.loads(record)['id']}")
+    return Response(record, 201, {"Location": location}, "application/json")
 
 
 def prediction(served: Served, row: str, col: str) -> Response:
-    return answer(served, served.model.predict(row, col)._asdict())
+    return json_response(_dumps(served.model.predict(row, col)._asdict()), served)
+
+
+def json_object(fields: Mapping[str, Any]) -> Pieces:
+    """A field's value is anything that orjson writes, or else the pieces of its JSON."""
+    for position, (name, value) in enumerate(fields.items()):
+        yield b'%b"%b":' % (b"," if position else b"{", name.encode())
+        yield from value if isinstance(value, Iterator) else [_dumps(value)]
+    yield b"}"
+
+
+def json_list(batches: Iterable[Any]) -> Pieces:
+    """One list of all the batches' members. A batch is a list or an array, and not empty."""
+    yield b"["
+    for position, batch in enumerate(batches):
+        yield b"," * bool(position) + _dumps(batch)[1:-1]
+    yield b"]"
+
+
+def json_objects(members: Iterable[Pieces]) -> Pieces:
+    yield b"["
+    for position, member in enumerate(members):
+        yield b"," * bool(position)
+        yield from member
+    yield b"]"
+
+
+def long_list(members: Any, shape: Callable[[Any], Any] = lambda batch: batch) -> Any:
+    """A list or an array, each batch of it passed through `shape`, as a field of `json_object`."""
+    if len(members) <= BATCH:
+        return shape(members)
+    starts = range(0, len(members), BATCH)
+    return json_list(shape(members[start : start + BATCH]) for start in starts)
 
 
 def estimates(values: Floats, std: Floats | None) -> dict[str, Any]:
-    return {"values": values, "std": [None] * len(values) if std is None else std}
+    nulls = long_list(values, lambda batch: [None] * len(batch)) if std is None else None
+    return {"values": long_list(values), "std": nulls if std is None else long_list(std)}
 
 
-def items(ranked: Iterable[tuple[str, float]], side: str = "col") -> list[dict[str, Any]]:
-    return [{side: name, "value": value} for name, value in ranked]
+def items(ranked: list[Any], side: str = "col") -> Any:
+    return long_list(ranked, lambda batch: [{side: name, "value": value} for name, value in batch])
 
 
-def recommendations(model: Model, row: Id, n: int, filters: Filters) -> dict[str, Any]:
-    return {
-        "row": str(row),
-        "items": items(model.recommend(row, n, filters)),
-        "basis": "model" if model.knows_row(row) else "col_only",
-    }
+def _dumps(content: object) -> bytes:
+    return orjson.dumps(content, option=orjson.OPT_SERIALIZE_NUMPY)

@@ -3,15 +3,20 @@
 import asyncio
 import codecs
 from collections.abc import AsyncIterator, Callable, Coroutine
-from typing import Any
+from functools import cache, partial
+from typing import Annotated, Any
 
 from fastapi import Request, Response
 from fastapi.routing import APIRoute
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, TypeAdapter, ValidationError
 
+from app.long_lists import MOST_BYTES_AT_ONCE, LongList, Piece, take_apart
 from app.problems import Stalled, invalid_fields
 from rankfill.errors import InvalidInput, TooLarge
+from rankfill.schemas.lookups import BATCH_FIELDS
 
+# FastAPI's time to read a query grows with its names times its length.
+MOST_QUERY_NAMES = 50
 STALL_SECONDS = 600
 
 
@@ -43,46 +48,96 @@ class JsonRoute(APIRoute):
     """A route whose body goes from bytes to its model in one step.
 
     That is faster than FastAPI's two, refuses lone surrogates and deep nesting cleanly, and
-    takes what `curl -d` sends, which is labelled as a form.
+    takes what `curl -d` sends, which is labelled as a form. In a large body the lists become
+    `LongList`s, which the route counts and then reads in a thread.
     """
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handler = super().get_route_handler()
-        if self.body_field is None:
-            return handler
-        model: Any = self.body_field.field_info.annotation
+        model: Any = self.body_field and self.body_field.field_info.annotation
 
         async def handle(request: Request) -> Response:
-            limit = request.app.state.context.settings.max_json_bytes
-            chunks = receive_body(request, limit, "RANKFILL_MAX_JSON_BYTES")
-            body = b"".join([chunk async for chunk in chunks])
-            return await handler(_ParsedRequest(request, body, _parse(body, model)))
+            if len(request.query_params) > MOST_QUERY_NAMES:
+                detail = f"The query has over {MOST_QUERY_NAMES} names. Check them at /docs."
+                raise InvalidInput(detail, code="invalid_parameter")
+            if model is not None:
+                request = _ParsedRequest(request, await _read(request, model))
+            return await handler(request)
 
         return handle
 
 
 class _ParsedRequest(Request):
-    def __init__(self, request: Request, body: bytes, parsed: BaseModel) -> None:
+    def __init__(self, request: Request, parsed: BaseModel) -> None:
         headers = [(b"content-type", b"application/json"), *request.scope["headers"]]
         super().__init__({**request.scope, "headers": headers}, request.receive)
-        self._received, self._parsed = body, parsed
+        self._parsed = parsed
 
     async def body(self) -> bytes:
-        return self._received
+        return b"{}"  # FastAPI only asks whether there is one.
 
     async def json(self) -> BaseModel:
         return self._parsed
 
 
-def _parse(body: bytes, model: type[BaseModel]) -> BaseModel:
+async def _read(request: Request, model: type[BaseModel]) -> BaseModel:
+    context, body = request.app.state.context, bytearray()
+    limit = context.settings.max_json_bytes
+    async for chunk in receive_body(request, limit, "RANKFILL_MAX_JSON_BYTES"):
+        body += chunk
+    if body.startswith(codecs.BOM_UTF8):
+        del body[: len(codecs.BOM_UTF8)]
+    if len(body) <= MOST_BYTES_AT_ONCE:
+        return _parse(body, model)
+    parsed: BaseModel = await context.threads.batches.run(partial(parse_large, body, model))
+    return parsed
+
+
+def parse_large(body: bytearray, model: type[BaseModel]) -> BaseModel:
+    outline, lists = take_apart(body, BATCH_FIELDS & model.model_fields.keys())
+    long_lists = {
+        name: LongList(pieces, partial(_parse_piece, body, name, _field_type(model, name)))
+        for name, pieces in lists.items()
+    }
+    return _parse(outline, model).model_copy(update=long_lists)
+
+
+def _parse(body: bytes | bytearray, model: type[BaseModel]) -> BaseModel:
     try:
-        return model.model_validate_json(body.removeprefix(codecs.BOM_UTF8))
+        return model.model_validate_json(body)
     except ValidationError as error:
         causes = error.errors(include_url=False, include_input=False)
     if causes[0]["type"] == "json_invalid":
-        raise InvalidInput(
-            f"The body is not valid JSON: {causes[0]['ctx']['error']}. "
-            "Send one JSON object, in UTF-8.",
-            code="invalid_json",
-        )
+        raise _not_json(causes[0]["ctx"]["error"])
     raise invalid_fields(causes)
+
+
+@cache
+def _field_type(model: type[BaseModel], name: str) -> TypeAdapter[list[Any]]:
+    field = model.model_fields[name]
+    kind: Any = Annotated[field.annotation, *field.metadata, None]  # None, since one is needed.
+    return TypeAdapter(kind)
+
+
+def _parse_piece(
+    body: bytearray, name: str, kind: TypeAdapter[list[Any]], piece: Piece, first: int
+) -> list[Any]:
+    try:
+        members = kind.validate_json(b"[" + body[piece.start : piece.stop] + b"]")
+    except ValidationError as error:
+        causes = error.errors(include_url=False, include_input=False)
+        if causes[0]["type"] == "json_invalid":
+            fault = causes[0]["ctx"]["error"].partition(" at line")[0]
+            raise _not_json(f"{fault} in {name}, after byte {piece.start:,}") from None
+        for cause in causes:
+            inside = cause["loc"]
+            cause["loc"] = (name, first + int(inside[0]), *inside[1:]) if inside else (name,)
+        raise invalid_fields(causes) from None
+    if len(members) != piece.members:
+        raise _not_json(f"trailing comma in {name}")
+    return members
+
+
+def _not_json(fault: str) -> InvalidInput:
+    detail = f"The body is not valid JSON: {fault}. Send one JSON object, in UTF-8."
+    return InvalidInput(detail, code="invalid_json")

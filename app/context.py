@@ -1,47 +1,46 @@
 """What the routes of one running app share."""
 
-from collections.abc import AsyncIterator, Callable
-from typing import Annotated, TypeVar
+from collections.abc import AsyncIterator
+from typing import Annotated
 
-from anyio import CapacityLimiter, to_thread
 from fastapi import Depends, Request
 
-from app.streams import Streams
+from app.board import Board
+from app.errands.kinds import Errand
+from app.errands.runners import Runners
+from app.streams import Streams, while_caller_stays
+from app.threads import Threads
 from rankfill.service.catalog.models import Served
 from rankfill.service.settings import Settings
 from rankfill.service.store import Store
 
-T = TypeVar("T")
-
-BULK_THREADS = 4
-LOOKUP_THREADS = 16
-
 
 class Context:
-    """The store, and threads in separate pools, so that no kind of request starves another.
+    """The store, and the threads and processes that keep work off the event loop."""
 
-    Plain `def` routes, which only read and write records, run in FastAPI's own pool.
-    """
-
-    def __init__(self, settings: Settings, store: Store) -> None:
+    def __init__(self, settings: Settings, store: Store, board: Board) -> None:
         self.settings = settings
         self.store = store
-        self.streams = Streams(settings.max_streams)
-        self._bulk = CapacityLimiter(BULK_THREADS)
-        self._lookups = CapacityLimiter(LOOKUP_THREADS)
+        self.board = board
+        self.streams = Streams(settings.max_streams, board)
+        self.threads = Threads()
+        self.errands = Runners(settings, board)
+        if board.is_shared:
+            # Redis tells the siblings too, but the caller's next request can be quicker.
+            store.announcements.on_change(board.post_change)
 
-    async def bulk(self, work: Callable[[], T]) -> T:
-        """Run work that grows with a whole dataset. Few run at once, which bounds memory."""
-        return await to_thread.run_sync(work, limiter=self._bulk)
+    async def run(self, errand: Errand, request: Request) -> bytes:
+        """The errand's answer as JSON. If the caller leaves, the errand is stopped."""
+        return await while_caller_stays(request, self.errands.run(errand))
 
-    async def look_up(self, work: Callable[[], T]) -> T:
-        """Run a question to a model that could hold up the event loop."""
-        return await to_thread.run_sync(work, limiter=self._lookups)
+    def cached_model(self, ref: str) -> Served | None:
+        for name in self.board.new_changes():
+            self.store.models.forget(name)
+        return self.store.models.cached(ref)
 
     async def model(self, ref: str) -> Served:
         """The model behind a job's id or an alias. A request asks once, so it never mixes two."""
-        models = self.store.models
-        return models.cached(ref) or await self.look_up(lambda: models.load(ref))
+        return self.cached_model(ref) or await self.store.models.get(ref)
 
 
 async def _context(request: Request) -> Context:

@@ -1,7 +1,9 @@
 """Prometheus metrics. Labels come from fixed sets, never from what a request says."""
 
 import math
+import os
 from collections.abc import Iterator
+from functools import partial
 from http import HTTPMethod
 
 from prometheus_client import (
@@ -18,22 +20,25 @@ from prometheus_client.core import (
     HistogramMetricFamily,
     Metric,
 )
+from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 
 from app.context import Context
 from rankfill.errors import Unavailable
+
+# Where this names a folder, prometheus_client counts in files there, which any process can add up.
+FOLDER_VARIABLE = "PROMETHEUS_MULTIPROC_DIR"
 
 _METHODS = frozenset(HTTPMethod.__members__)
 _SECONDS = (0.0005, 0.001, 0.005, 0.025, 0.1, 0.5, 2.5, 10, 60, 300)
 
 
 class RequestMetrics:
-    """The requests that this process has answered."""
+    """The requests that the API has answered, in this process and in any siblings."""
 
     def __init__(self) -> None:
         disable_created_metrics()  # type: ignore[no-untyped-call]
         self._registry = CollectorRegistry()
-        ProcessCollector(registry=self._registry)
         self._requests = Counter(
             "rankfill_http_requests",
             "Requests answered.",
@@ -60,7 +65,28 @@ class RequestMetrics:
 
     def render(self, context: Context) -> bytes:
         """These metrics and the whole service's, as text."""
-        return generate_latest(self._registry) + generate_latest(_ServiceMetrics(context))
+        requests: Collector = self._registry
+        if FOLDER_VARIABLE in os.environ:
+            requests = MultiProcessCollector(None)  # type: ignore[no-untyped-call]
+        collectors = requests, _ProcessMetrics(context.board.pids()), _ServiceMetrics(context)
+        return b"".join(map(generate_latest, collectors))
+
+
+class _ProcessMetrics(Collector):
+    """CPU, memory and open files. Where there are several processes, a label tells them apart."""
+
+    def __init__(self, pids: list[int]) -> None:
+        self._pids = pids
+
+    def collect(self) -> Iterator[Metric]:
+        families: dict[str, Metric] = {}
+        for seat, pid in enumerate(self._pids):
+            labels = {"process": str(seat)} if len(self._pids) > 1 else {}
+            for found in ProcessCollector(pid=partial(int, pid), registry=None).collect():
+                samples = [sample._replace(labels=labels) for sample in found.samples]
+                found.samples = []
+                families.setdefault(found.name, found).samples += samples
+        yield from families.values()
 
 
 class _ServiceMetrics(Collector):
@@ -71,7 +97,7 @@ class _ServiceMetrics(Collector):
 
     def collect(self) -> Iterator[Metric]:
         streams, store = self._context.streams, self._context.store
-        yield GaugeMetricFamily("rankfill_open_streams", "Open in this process.", streams.open)
+        yield GaugeMetricFamily("rankfill_open_streams", "Open in this API.", streams.open)
         try:
             status, outcomes = store.status(), store.outcomes()
         except Unavailable:

@@ -54,6 +54,12 @@ class Entries(BaseModel):
 
 
 _FILE = {"type": "string", "format": "binary"}
+_ANY_FILE = {
+    "multipart/form-data": {
+        "schema": {"type": "object", "properties": {"file": _FILE}, "required": ["file"]}
+    },
+    "application/octet-stream": {"schema": _FILE},
+}
 # Uploads are streamed and read by content, so no signature describes them.
 UPLOAD_BODY = {
     "requestBody": {
@@ -66,11 +72,15 @@ UPLOAD_BODY = {
                 "schema": {"$ref": "#/components/schemas/Entries"},
                 "examples": examples.JSON,
             },
-            "multipart/form-data": {
-                "schema": {"type": "object", "properties": {"file": _FILE}, "required": ["file"]}
-            },
-            "application/octet-stream": {"schema": _FILE},
+            **_ANY_FILE,
         },
+    }
+}
+MODEL_BODY = {
+    "requestBody": {
+        "required": True,
+        "description": "A model's file, under any Content-Type; or a form with the part `file`.",
+        "content": _ANY_FILE,
     }
 }
 
@@ -85,6 +95,10 @@ def complete(document: dict[str, Any]) -> None:
     for path, operations in document["paths"].items():
         for operation in operations.values():
             operation["responses"] = dict(sorted(operation["responses"].items()))
+            for response in operation["responses"].values():
+                for content in response.get("content", {}).values():
+                    if "itemSchema" in content:  # FastAPI writes it, but it is OpenAPI 3.2.
+                        content["x-itemSchema"] = content.pop("itemSchema")
             for parameter in operation.get("parameters", []):
                 # Swagger UI fills its form from the parameter's example, not from the schema's.
                 if "examples" in parameter["schema"]:

@@ -11,6 +11,7 @@ from fastapi.routing import iter_route_contexts
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
+from app.faults import out_of_memory
 from rankfill import errors
 from rankfill.schemas.operations import Problem
 from rankfill.service.logs import request_id
@@ -129,8 +130,7 @@ def handle_errors(app: FastAPI) -> None:
 
     @app.exception_handler(MemoryError)
     async def on_no_memory(_: Request, __: MemoryError) -> Response:
-        detail = "The server has too little memory for this request. Send less at once, or retry."
-        return respond(errors.Unavailable(detail, code="out_of_memory"))
+        return respond(out_of_memory())
 
     @app.exception_handler(ClientDisconnect)
     async def on_disconnect(_: Request, __: ClientDisconnect) -> Response:

@@ -1,6 +1,8 @@
 """An upload's way to disk: the body as it is, or the part `file` of a multipart form."""
 
 from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from functools import partial
 from pathlib import Path
 from typing import Annotated, BinaryIO
 
@@ -11,6 +13,7 @@ from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import MultipartParser, parse_options_header
 
 from app.bodies import receive_body
+from app.context import Context
 from rankfill.errors import InvalidInput
 from rankfill.schemas.reading import MIB, ReadOptions
 
@@ -24,7 +27,21 @@ class UploadOptions(ReadOptions):
     )
 
 
-async def save_upload(request: Request, path: Path, limit: int) -> str | None:
+@asynccontextmanager
+async def received_upload(
+    request: Request, context: Context
+) -> AsyncIterator[tuple[Path, str | None]]:
+    """The uploaded file, on disk for as long as the block lasts, and its name if it has one."""
+    with context.store.scratch() as folder:
+        path = folder / "upload"
+        try:
+            yield path, await _save(request, path, context.settings.max_upload_bytes)
+        finally:
+            # Freeing gigabytes would hold up the event loop.
+            await to_thread.run_sync(partial(path.unlink, missing_ok=True))
+
+
+async def _save(request: Request, path: Path, limit: int) -> str | None:
     """Stream the uploaded file to `path`, and return its name if the client gave one."""
     blocks = _in_blocks(receive_body(request, limit, "RANKFILL_MAX_UPLOAD_BYTES"))
     block = await anext(blocks, b"")

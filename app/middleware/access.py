@@ -64,10 +64,13 @@ class Access:
             )
         # Another site may link to the dashboard and the docs.
         is_link = method == "GET" and b"origin" not in headers and not path.startswith("/v1")
-        if _is_cross_origin(host, headers) and not is_link:
+        # A browser asks for a module with an Origin and no header of ours. The files hold no data.
+        is_own_file = method == "GET" and path.startswith("/dashboard/")
+        if _is_cross_origin(host, headers, self._allowed_hosts) and not (is_link or is_own_file):
             raise Forbidden(
                 "Without a key, the service does not answer another site's page. "
-                "Call it from a program, or from its own dashboard.",
+                "Call it from a program, or from its own dashboard. Behind a proxy, add the "
+                "proxy's name to RANKFILL_ALLOWED_HOSTS.",
                 code="cross_origin",
             )
 
@@ -76,12 +79,19 @@ def _as_bytes(key: SecretStr | None) -> bytes:
     return key.get_secret_value().strip().encode() if key else b""
 
 
-def _is_cross_origin(host: bytes, headers: Headers) -> bool:
+def _is_cross_origin(host: bytes, headers: Headers, allowed: tuple[str, ...]) -> bool:
     """Browsers say where a request comes from, and a page cannot change that. Programs do not."""
     if site := headers.get(b"sec-fetch-site"):
         return site not in (b"same-origin", b"none")
-    origin = headers.get(b"origin")
-    return origin is not None and origin.partition(b"://")[2].lower() != host.lower()
+    if (origin := headers.get(b"origin")) is None:
+        return False
+    page = origin.partition(b"://")[2].lower()
+    if page == host.lower():
+        return False
+    # A proxy may have rewritten Host. A page can add these headers only for its own origin, since
+    # we allow no preflight; and then it is the page's name that could have been rebound.
+    is_own = b"x-requested-with" in headers or page == headers.get(b"x-forwarded-host", b"").lower()
+    return not (page and is_own and _is_trusted_host(page, allowed))
 
 
 @lru_cache(maxsize=64)

@@ -7,9 +7,9 @@ from time import perf_counter
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from app.faults import own_fault
 from app.metrics import RequestMetrics
 from app.problems import respond
-from rankfill.errors import RankfillError
 from rankfill.service.logs import request_id
 
 logger = logging.getLogger("rankfill.api")
@@ -47,8 +47,7 @@ class Observe:
             logger.exception("The request failed")
             if status:
                 raise  # The server then drops the connection, so half a body cannot pass for whole.
-            detail = "This is a fault in rankfill. The server's log has it under `request_id`."
-            await respond(RankfillError(detail, code="internal_error"))(scope, receive, send_marked)
+            await respond(own_fault())(scope, receive, send_marked)
         finally:
             seconds = perf_counter() - started
             route = getattr(scope.get("route"), "path", "other")

@@ -5,7 +5,7 @@ from urllib.parse import parse_qsl
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from app.answers import prediction
-from app.routes.models import PREDICTION_ROUTE
+from app.routes.models.cells import PREDICTION_ROUTE
 
 
 class Shortcut:
@@ -22,7 +22,7 @@ class Shortcut:
             return await self._app(scope, receive, send)
         if scope["method"] == "GET" and (match := PREDICTION_ROUTE.path_regex.match(scope["path"])):
             query = dict(parse_qsl(scope["query_string"].decode("latin-1"), keep_blank_values=True))
-            served = scope["app"].state.context.store.models.cached(match["ref"])
+            served = scope["app"].state.context.cached_model(match["ref"])
             if served and "row" in query and "col" in query:
                 scope["route"] = PREDICTION_ROUTE
                 return await prediction(served, query["row"], query["col"])(scope, receive, send)

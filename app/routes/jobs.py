@@ -1,19 +1,22 @@
 """Submit jobs, follow them, cancel and delete them."""
 
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterator
 from contextlib import aclosing
-from typing import Annotated
+from functools import partial
+from typing import Annotated, Any
 
 from anyio import to_thread
 from fastapi import APIRouter, Body, Depends, Header, Path, Query, Request, Response
 from fastapi.sse import EventSourceResponse, ServerSentEvent
 
-from app import examples
+from app import answers, examples
 from app.bodies import JsonRoute
 from app.context import STREAM_SLOT, Shared
 from app.openapi import problems
 from app.problems import describe
-from app.routes.parameters import PAGE_SIZE, Cursor, Limit
+from app.proxies import public_path
+from app.routes.parameters import MAX_PAGE_SIZE, PAGE_SIZE, Cursor, IdempotencyKey, Limit
+from app.threads import respond_in_turns
 from rankfill.errors import RankfillError
 from rankfill.schemas.records import Job, JobRequest, Page, Status
 from rankfill.schemas.results import Iteration
@@ -24,14 +27,6 @@ JobId = Annotated[str, Path(alias="id", description="The job's id.")]
 After = Annotated[int, Query(ge=0, description="Only iterations with a higher `seq`.")]
 Wait = Annotated[
     float, Query(ge=0, le=60, description="Seconds to wait for the job to become final.")
-]
-IdempotencyKey = Annotated[
-    str | None,
-    Header(
-        alias="Idempotency-Key",
-        max_length=255,
-        description="A repeat with the same key and body gives the first job again.",
-    ),
 ]
 LastEventId = Annotated[
     int, Header(alias="Last-Event-ID", ge=0, description="Resume after this `seq`.")
@@ -48,13 +43,14 @@ KnownJob = Annotated[Job, Depends(_find_job)]
 @router.post("", status_code=202, responses=problems(404, 408, 413, 429, 507))
 def submit_job(
     job_request: Annotated[JobRequest, Body(openapi_examples=examples.JOBS)],
+    request: Request,
     response: Response,
     context: Shared,
     idempotency_key: IdempotencyKey = None,
 ) -> Job:
     """Queue a fit. With only `dataset_id`, the method and its settings are chosen for you."""
     job = context.store.jobs.submit(job_request, idempotency_key or None)
-    response.headers["Location"] = f"{router.prefix}/{job.id}"
+    response.headers["Location"] = public_path(request, f"{router.prefix}/{job.id}")
     return job
 
 
@@ -65,9 +61,13 @@ def list_jobs(
     cursor: Cursor = None,
     status: Status | None = None,
     dataset_id: str | None = None,
+    name: str | None = None,
+    labels: Annotated[
+        list[str], Query(description="`key:value`, or `key` for any value. All must hold.")
+    ] = [],  # noqa: B006
 ) -> Page[Job]:
     """Newest first."""
-    return context.store.jobs.page(limit, cursor, status, dataset_id)
+    return context.store.jobs.page(limit, cursor, status, dataset_id, name, labels)
 
 
 @router.get("/{id}", responses=problems(404, 429))
@@ -81,10 +81,32 @@ async def get_job(job: KnownJob, request: Request, context: Shared, wait: Wait =
     return latest or await to_thread.run_sync(jobs.get, job.id)
 
 
-@router.get("/{id}/iterations", responses=problems(404))
-def list_iterations(job_id: JobId, context: Shared, after: After = 0) -> Page[Iteration]:
-    """Every iteration so far, in order, on one page. The list grows while the job runs."""
-    return Page(items=context.store.jobs.iterations(job_id, after), next=None)
+@router.get("/{id}/iterations", response_model=Page[Iteration], responses=problems(404))
+async def list_iterations(
+    job_id: JobId,
+    request: Request,
+    context: Shared,
+    after: After = 0,
+    limit: Annotated[
+        int | None, Query(ge=1, le=MAX_PAGE_SIZE, description="Without it, there is one page.")
+    ] = None,
+    cursor: Annotated[int, Query(ge=0, description="The `next` of the page before.")] = 0,
+) -> Response:
+    """The iterations so far, in order. The list grows while the job runs."""
+    read_page, first = partial(context.store.jobs.iteration_page, job_id), max(after, cursor)
+
+    def one_page() -> answers.Pieces:
+        yield read_page(first, limit).model_dump_json().encode()
+
+    def batches() -> Iterator[list[dict[str, Any]]]:
+        place: int | str | None = first
+        while place is not None and (page := read_page(int(place), MAX_PAGE_SIZE)).items:
+            yield [iteration.model_dump(mode="json") for iteration in page.items]
+            place = page.next
+
+    every_page = answers.json_object({"items": answers.json_list(batches()), "next": None})
+    pool = context.threads.histories
+    return await respond_in_turns(request, one_page() if limit else every_page, pool, pool)
 
 
 @router.get(

@@ -2,9 +2,18 @@
 
 from typing import Annotated
 
-from fastapi import Query
+from fastapi import Header, Query
 
 PAGE_SIZE = 100
+MAX_PAGE_SIZE = 1000
 
-Limit = Annotated[int, Query(ge=1, le=1000, description="The most items on the page.")]
+Limit = Annotated[int, Query(ge=1, le=MAX_PAGE_SIZE, description="The most items on the page.")]
 Cursor = Annotated[str | None, Query(description="The `next` of the page before.")]
+IdempotencyKey = Annotated[
+    str | None,
+    Header(
+        alias="Idempotency-Key",
+        max_length=255,
+        description="A repeat with the same key and body gives what the first request made.",
+    ),
+]

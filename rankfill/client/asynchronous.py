@@ -17,13 +17,13 @@ from rankfill.output import format_of, replacing
 from rankfill.schemas import lookups
 from rankfill.schemas.exports import ExportFormat, ExportWhat
 from rankfill.schemas.operations import Readiness
-from rankfill.schemas.records import Alias, DatasetInfo, Job, Page, Status
+from rankfill.schemas.records import Alias, DatasetInfo, Job, ModelInfo, Page, Status
 from rankfill.schemas.results import Evaluation, Iteration, Spectrum
 
 T = TypeVar("T")
 Id = str | int
 DatasetRef = str | DatasetInfo
-JobRef = str | Job
+JobRef = str | Job | ModelInfo
 
 # The service answers an upload once it has read and stored it, which takes longer the larger it is.
 SLOWEST_BYTES_PER_SECOND = 2**18
@@ -73,16 +73,30 @@ class AsyncClient:
         return await self._session.ask(Call("GET", "/readyz"), Readiness)
 
     async def upload(
-        self, /, data: Data, *, name: str | None = None, **options: Any
+        self,
+        /,
+        data: Data,
+        *,
+        name: str | None = None,
+        idempotency_key: str | None = None,
+        **options: Any,
     ) -> DatasetInfo:
         """Store a path, bytes, a binary file, a frame or triples. `options` are `ReadOptions`."""
-        return await self._upload("/v1/datasets", data, name, options)
+        return await self._upload("/v1/datasets", DatasetInfo, data, name, idempotency_key, options)
 
     async def append(
-        self, /, dataset: DatasetRef, data: Data, *, name: str | None = None, **options: Any
+        self,
+        /,
+        dataset: DatasetRef,
+        data: Data,
+        *,
+        name: str | None = None,
+        idempotency_key: str | None = None,
+        **options: Any,
     ) -> DatasetInfo:
         """Make a new dataset of the old entries plus these, whose values win."""
-        return await self._upload(path("datasets", dataset, "entries"), data, name, options)
+        route = path("datasets", dataset, "entries")
+        return await self._upload(route, DatasetInfo, data, name, idempotency_key, options)
 
     async def dataset(self, dataset: DatasetRef) -> DatasetInfo:
         """A dataset's size, and how its file was read."""
@@ -105,10 +119,10 @@ class AsyncClient:
         self, /, dataset: DatasetRef, *, idempotency_key: str | None = None, **options: Any
     ) -> Job:
         """Queue a fit. `options` are the fields of `JobRequest`. A retry makes no second job."""
-        if isinstance(options.get("warm_start"), Job):
+        if isinstance(options.get("warm_start"), Job | ModelInfo):
             options["warm_start"] = options["warm_start"].id
         body = encode({"dataset_id": id_of(dataset), **options})
-        headers = {"Idempotency-Key": idempotency_key or uuid.uuid4().hex}
+        headers = _once(idempotency_key)
         return await self._session.ask(Call("POST", "/v1/jobs", json=body, headers=headers), Job)
 
     async def wait(
@@ -123,18 +137,25 @@ class AsyncClient:
 
         `on_iteration` gets every iteration, in order; `on_status` the job when its phase changes.
         """
-        return await Watcher(self._session, job, on_iteration, on_status).wait(timeout)
+        return await Watcher(self._session, id_of(job), on_iteration, on_status).wait(timeout)
 
     async def job(self, job: JobRef) -> Job:
         """A job as it is now."""
         return await self._session.ask(Call("GET", path("jobs", job)), Job)
 
     async def jobs(
-        self, *, status: Status | None = None, dataset: DatasetRef | None = None
+        self,
+        *,
+        status: Status | None = None,
+        dataset: DatasetRef | None = None,
+        name: str | None = None,
+        labels: Mapping[str, str | None] | None = None,
     ) -> list[Job]:
-        """Every job that matches, newest first."""
+        """Every job that matches, newest first. A label given as None may have any value."""
+        wanted = [k if v is None else f"{k}:{v}" for k, v in (labels or {}).items()]
         dataset_id = None if dataset is None else id_of(dataset)
-        return await self._list("/v1/jobs", Page[Job], status=status, dataset_id=dataset_id)
+        query = {"status": status, "dataset_id": dataset_id, "name": name, "labels": wanted}
+        return await self._list("/v1/jobs", Page[Job], **query)
 
     async def iterations(self, job: JobRef, *, after: int = 0) -> list[Iteration]:
         """A job's iterations so far whose `seq` is above `after`."""
@@ -148,6 +169,24 @@ class AsyncClient:
     async def delete_job(self, job: JobRef) -> None:
         """Delete a finished job and its model, unless the model is in use."""
         await self._delete(path("jobs", job))
+
+    async def upload_model(
+        self,
+        file: str | os.PathLike[str] | bytes | IO[bytes],
+        *,
+        name: str | None = None,
+        idempotency_key: str | None = None,
+    ) -> ModelInfo:
+        """Serve a model that `Model.save` or `export(what="model")` wrote."""
+        return await self._upload("/v1/models", ModelInfo, file, name, idempotency_key, {})
+
+    async def model(self, model: JobRef) -> ModelInfo:
+        """What a model is, its scores, and its aliases."""
+        return await self._session.ask(Call("GET", path("models", model)), ModelInfo)
+
+    async def models(self) -> list[ModelInfo]:
+        """Every model, newest first."""
+        return await self._list("/v1/models", Page[ModelInfo])
 
     async def predict(self, model: JobRef, row: Id, col: Id) -> lookups.Prediction:
         """The estimate for one cell. An unknown id gives a fallback, and `basis` says so."""
@@ -210,7 +249,7 @@ class AsyncClient:
         """Stream to a binary file, or to a path, which then appears whole or not at all."""
         with ExitStack() as cleanup:
             if isinstance(to, str | os.PathLike):
-                format = format or format_of(Path(to))
+                format = format or (None if what == "model" else format_of(Path(to)))
                 to = cleanup.enter_context(replacing(Path(to)))
             query = {"what": what, "format": format or "csv"}
             call = Call("GET", path("models", model, "export"), query)
@@ -234,20 +273,33 @@ class AsyncClient:
         await self._delete(path("aliases", name))
 
     async def _upload(
-        self, route: str, data: Data, name: str | None, options: dict[str, Any]
-    ) -> DatasetInfo:
+        self,
+        route: str,
+        kind: type[T],
+        data: Data,
+        name: str | None,
+        idempotency_key: str | None,
+        options: dict[str, Any],
+    ) -> T:
         with ExitStack() as cleanup:
             upload = await self._session.transport.run(lambda: uploads.prepare(data, cleanup))
-            query = {"name": name or upload.name, **options}
-            slack = upload.size / SLOWEST_BYTES_PER_SECOND
-            call = Call("POST", route, query, upload=upload, repeatable=False, extra_seconds=slack)
-            return await self._session.ask(call, DatasetInfo)
+            call = Call(
+                "POST",
+                route,
+                {"name": name or upload.name, **options},
+                upload=upload,
+                headers=_once(idempotency_key),
+                # A service of the first release ignores the key.
+                repeatable=False,
+                extra_seconds=upload.size / SLOWEST_BYTES_PER_SECOND,
+            )
+            return await self._session.ask(call, kind)
 
     async def _look_up(self, model: JobRef, route: str, kind: type[T], /, **body: object) -> T:
         call = Call("POST", path("models", model, route), json=encode(body))
         return await self._session.ask(call, kind)
 
-    async def _list(self, route: str, kind: type[Page[T]], **query: str | None) -> list[T]:
+    async def _list(self, route: str, kind: type[Page[T]], **query: object) -> list[T]:
         items: list[T] = []
         while True:
             page = await self._session.ask(Call("GET", route, {**query, "limit": PAGE_SIZE}), kind)
@@ -257,5 +309,9 @@ class AsyncClient:
             query["cursor"] = page.next
 
     async def _delete(self, route: str) -> None:
-        # A second try after a lost answer would report a deletion that worked as "not found".
         await self._session.send(Call("DELETE", route, repeatable=False))
+
+
+def _once(idempotency_key: str | None) -> dict[str, str]:
+    """The header by which the service knows a retry from a new request."""
+    return {"Idempotency-Key": idempotency_key or uuid.uuid4().hex}

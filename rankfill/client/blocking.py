@@ -76,6 +76,9 @@ class Client:
     cancel = _blocking(AsyncClient.cancel)
     delete_job = _blocking(AsyncClient.delete_job)
 
+    upload_model = _blocking(AsyncClient.upload_model)
+    model = _blocking(AsyncClient.model)
+    models = _blocking(AsyncClient.models)
     predict = _blocking(AsyncClient.predict)
     predict_many = _blocking(AsyncClient.predict_many)
     recommend = _blocking(AsyncClient.recommend)

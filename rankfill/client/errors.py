@@ -1,5 +1,7 @@
 """How a call can fail. Each is a `RankfillError`, with a `code` and a `detail`."""
 
+from typing import Any
+
 from rankfill.errors import RankfillError
 from rankfill.schemas.operations import Problem
 from rankfill.schemas.records import Job
@@ -13,6 +15,10 @@ class ServiceError(RankfillError):
         self.status = problem.status
         self.request_id = problem.request_id
         self.retry_after = retry_after
+        self._problem = problem
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._problem,), self.__dict__
 
 
 class Unreachable(RankfillError):
@@ -30,3 +36,6 @@ class JobFailed(RankfillError):
         else:
             super().__init__(f"Job {job.id} was {job.status}.", code=job.status)
         self.job = job
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.job,), self.__dict__

@@ -16,11 +16,16 @@ def is_passing(failure: Failure) -> bool:
     return isinstance(failure, Unreachable) or failure.status in (429, 502, 503, 504)
 
 
-def had_no_effect(failure: Failure) -> bool:
-    """Whether the service is known not to have acted. A proxy's bare 5xx does not tell."""
+def invites_retry(failure: Failure) -> bool:
+    """Whether the service never got the request, or asked for it again. A bare 5xx is a proxy's."""
     if isinstance(failure, Unreachable):
         return failure.code == "cannot_connect"
     return failure.status == 429 or (failure.status == 503 and failure.retry_after is not None)
+
+
+def may_have_acted(failure: Failure) -> bool:
+    """Even a 503 may follow a write: one that the service's store made, but reported as failed."""
+    return failure.code != "cannot_connect" and getattr(failure, "status", None) != 429
 
 
 def pause_after(failure: Failure, attempt: int) -> float:

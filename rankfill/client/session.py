@@ -67,13 +67,17 @@ class Session:
 
     async def send(self, call: Call, *, stream: bool = False) -> httpx.Response:
         """A successful response, after as many retries as are allowed and safe."""
-        attempt = 0
+        attempt, may_be_done = 0, False
         while True:
             try:
                 return await self.send_once(call, stream=stream)
             except (ServiceError, Unreachable) as failure:
+                is_gone = isinstance(failure, ServiceError) and failure.status == 404
+                if call.method == "DELETE" and is_gone and may_be_done:
+                    return httpx.Response(204)
+                may_be_done |= retries.may_have_acted(failure)
                 pause = retries.pause_after(failure, attempt)
-                is_safe = retries.is_passing if call.repeatable else retries.had_no_effect
+                is_safe = retries.is_passing if call.repeatable else retries.invites_retry
                 if (
                     not is_safe(failure)
                     or attempt >= self.retries

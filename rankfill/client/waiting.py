@@ -24,7 +24,7 @@ WATCHED_POLL_SECONDS = 0.25
 @dataclass
 class Watcher:
     session: Session
-    job: str | Job
+    job: str
     on_iteration: Callable[[Iteration], object] | None
     on_status: Callable[[Job], object] | None
     deadline: float = math.inf

@@ -15,18 +15,19 @@ from pydantic_core import PydanticSerializationError, to_json
 from rankfill.client.errors import ServiceError
 from rankfill.errors import InvalidInput
 from rankfill.schemas.operations import Problem
-from rankfill.schemas.records import DatasetInfo, Job
+from rankfill.schemas.records import DatasetInfo, Job, ModelInfo
 
 T = TypeVar("T")
+Ref = str | DatasetInfo | Job | ModelInfo
 
 _adapter: Callable[[Any], TypeAdapter[Any]] = cache(TypeAdapter)
 
 
-def id_of(thing: str | DatasetInfo | Job) -> str:
+def id_of(thing: Ref) -> str:
     return thing if isinstance(thing, str) else thing.id
 
 
-def path(collection: str, thing: str | DatasetInfo | Job, *rest: str) -> str:
+def path(collection: str, thing: Ref, *rest: str) -> str:
     """The path of one dataset, job, model or alias."""
     name = id_of(thing)
     # Even when escaped, these would lead to another route.

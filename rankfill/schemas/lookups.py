@@ -20,6 +20,8 @@ from rankfill.schemas.params import Number
 from rankfill.schemas.results import Basis
 
 MAX_COUNT = 1_000_000_000
+# The lists that may be as long as the service's limit on a batch.
+BATCH_FIELDS = frozenset({"rows", "cols", "entries", "exclude", "candidates"})
 
 # Ids are text. An integer stands for its digits, so `7` and `"7"` are one id.
 Id = Annotated[StrictStr | StrictInt, Field(union_mode="left_to_right")]

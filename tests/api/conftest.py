@@ -1,4 +1,7 @@
+import shutil
+
 import pytest
+from playwright.sync_api import sync_playwright
 
 from tests.api.helpers import KEY, LIMITS, READ_KEY
 from tests.support.service import ENDLESS, Service, until
@@ -37,3 +40,15 @@ def guarded(tmp_path_factory):
     with Service(folder, api_key=KEY, read_api_key=READ_KEY, **LIMITS) as running:
         running.ready().fit(running.upload(), method="adaptive-impute", rank=2, alias="served")
         yield running
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (chromium := shutil.which("chromium")):
+        pytest.skip("chromium is not installed")
+    # One name stands for a proxy's, and one for a name that its owner has rebound to the user's
+    # machine. No other resolves.
+    ours = "MAP proxy.internal 127.0.0.1, MAP rebound.test 127.0.0.1"
+    names = f"--host-resolver-rules={ours}, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=[names])

@@ -15,6 +15,7 @@ CHANGES = {
     ("DELETE", "/v1/datasets/nothing"),
     ("POST", "/v1/datasets/nothing/entries"),
     ("POST", "/v1/jobs"),
+    ("POST", "/v1/models"),
     ("POST", "/v1/jobs/nothing/cancel"),
     ("DELETE", "/v1/jobs/nothing"),
     ("PUT", "/v1/aliases/nothing"),

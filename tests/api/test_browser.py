@@ -1,12 +1,11 @@
 """What only a real browser shows: /docs with no network, and what another site's page can do."""
 
-import shutil
 import threading
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from tests.api.helpers import metric, ok
 
@@ -14,16 +13,6 @@ UPLOAD = """url => fetch(url + "/v1/datasets?name=planted", {
     method: "POST", mode: "no-cors", body: "user,item,rating\\na,b,1\\n"
 }).then(answer => answer.status)"""
 READ = """url => fetch(url + "/v1/datasets").then(answer => answer.status, () => "blocked")"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not (chromium := shutil.which("chromium")):
-        pytest.skip("chromium is not installed")
-    # The name stands for one that its owner has rebound to the user's machine. No other resolves.
-    names = "--host-resolver-rules=MAP rebound.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=[names])
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 import gzip
 import json
+from uuid import uuid4
 
 import pytest
 
@@ -156,3 +157,13 @@ def test_the_spectrum_is_that_of_the_zero_filled_matrix(service):
     assert (
         len(ok(service.http.get(f"/v1/datasets/{diagonal}/spectrum?k=3"))["singular_values"]) == 3
     )
+
+
+def test_an_idempotency_key_stands_for_one_upload(service):
+    def upload(content, **params):
+        return service.http.post("/v1/datasets", content=content, params=params, headers=key)
+
+    key = {"Idempotency-Key": uuid4().hex}
+    assert ok(upload(SMALL_CSV), status=201) == ok(upload(SMALL_CSV), status=201)
+    for other in (upload(SMALL_CSV + b"u1,i1,1\n"), upload(SMALL_CSV, missing_value=5)):
+        refusal(other, 409, "idempotency_key_reused")

@@ -5,6 +5,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+from openapi_spec_validator import OpenAPIV31SpecValidator
+
 from tests.api.contract import recorded_document
 from tests.api.helpers import ok, samples
 
@@ -56,7 +58,8 @@ def test_the_examples_work_in_the_order_of_the_page(service):
     ids, sent = {}, 0
     for path, operations in ok(service.http.get("/openapi.json"))["paths"].items():
         for method, operation in operations.items():
-            if method == "delete" or path.endswith("/cancel"):
+            is_binary = operation["operationId"] == "upload_model"  # No example can show its file.
+            if method == "delete" or path.endswith("/cancel") or is_binary:
                 continue
             for url, query, body in example_requests(path, operation):
                 kind = "JOB" if "/jobs" in path else "DATASET"
@@ -74,6 +77,12 @@ def test_the_examples_work_in_the_order_of_the_page(service):
     answer = ok(service.http.get("/v1/models/example/predictions?row=ann&col=heat"))
     assert answer["basis"] == "model"
     assert answer["observed"] is None
+
+
+def test_the_document_is_valid_openapi(service):
+    document = ok(service.http.get("/openapi.json"))
+    assert document["openapi"].startswith("3.1")
+    assert [error.message for error in OpenAPIV31SpecValidator(document).iter_errors()] == []
 
 
 def test_schemathesis_finds_no_500_and_no_mismatch(start_service, tmp_path):

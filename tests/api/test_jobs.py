@@ -151,3 +151,15 @@ def test_waiting_for_a_worker_holds_no_thread_and_does_not_delay_shutdown(start_
         assert all(stream.makefile("rb").read().endswith(b"0\r\n\r\n") for stream in streams)
         assert all(b'"status":"queued"' in poll.makefile("rb").read() for poll in polls)
     assert "Traceback" not in service.log()
+
+
+def test_iterations_come_whole_or_in_pages(service, dataset_id):
+    job = service.fit(dataset_id, **{**ENDLESS, "max_iterations": 1100})
+    path = f"/v1/jobs/{job['id']}/iterations"
+    whole = ok(service.http.get(path), Page[Iteration])
+    assert [step["seq"] for step in whole["items"]] == list(range(1, job["progress"]["seq"] + 1))
+    assert (len(whole["items"]) >= 1100, whole["next"]) == (True, None)
+    first = ok(service.http.get(path, params={"after": 10, "limit": 1000}), Page[Iteration])
+    last = ok(service.http.get(path, params={"after": 10, "limit": 1000, "cursor": first["next"]}))
+    assert (len(first["items"]), last["next"]) == (1000, None)
+    assert first["items"] + last["items"] == whole["items"][10:]

@@ -72,6 +72,12 @@ def lose_the_answer(handler):
     handler.forward()
 
 
+def fail_after_acting(handler):
+    """As the service does when its store makes a write, but reports it as failed."""
+    handler.forward()
+    refuse(503, retry_after=0)(handler)
+
+
 def cut_short(handler):
     answer = handler.forward()
     handler.answer(200, answer.content[:20], {"Content-Length": len(answer.content)})

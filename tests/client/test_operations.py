@@ -4,6 +4,7 @@ import gzip
 import io
 import math
 import os
+from uuid import uuid4
 
 import numpy as np
 import pandas as pd
@@ -209,3 +210,27 @@ def test_a_refusal_is_heard_even_before_a_large_upload_ends(client):
 def test_an_id_cannot_lead_to_another_route(client, name):
     with pytest.raises(InvalidInput):
         client.delete_job(name)
+
+
+def test_jobs_are_found_by_name_and_labels(client, model):
+    name, quick = uuid4().hex, {"method": "adaptive-impute", "rank": 1}
+    first, second = (
+        client.wait(client.submit(model.dataset_id, name=name, labels=labels, **quick)).id
+        for labels in ({name: "a:b", "team": "x"}, {name: "c"})
+    )
+    for asked, expected in (
+        ({"name": name}, [second, first]),
+        ({"labels": {name: None}}, [second, first]),
+        ({"labels": {name: "a:b"}}, [first]),
+        ({"labels": {name: "c", "team": None}}, []),
+    ):
+        assert [job.id for job in client.jobs(**asked)] == expected
+
+
+def test_a_model_moves_as_a_file(client, model, tmp_path):
+    client.export(model, tmp_path / "films.rankfill", what="model")
+    copy = client.upload_model(tmp_path / "films.rankfill")
+    assert copy == client.model(copy)
+    assert copy in client.models()
+    assert client.predict(copy, "u1", "i2") == client.predict(model, "u1", "i2")
+    client.delete_job(copy)

@@ -1,13 +1,24 @@
 """What is sent again, what never is, and what the caller hears."""
 
+import pickle
 import threading
 import time
 from email.utils import formatdate
+from uuid import uuid4
 
 import pytest
 
 from rankfill.client import JobFailed, ServiceError, Unreachable, retries
-from tests.client.proxy import Proxy, add_fields, cut_short, lose_the_answer, pass_on, refuse, stall
+from tests.client.proxy import (
+    Proxy,
+    add_fields,
+    cut_short,
+    fail_after_acting,
+    lose_the_answer,
+    pass_on,
+    refuse,
+    stall,
+)
 from tests.support.service import ENDLESS, SMALL_CSV, free_port
 
 
@@ -62,6 +73,30 @@ def test_a_deletion_that_may_have_happened_is_not_repeated(client, proxy, servic
     with pytest.raises(Unreachable, match="whether it was carried out"):
         client.delete_dataset(service.upload())
     assert len(proxy.seen) == 1
+
+
+def test_a_change_that_was_made_but_reported_as_failed_is_made_once(client, proxy):
+    name = uuid4().hex
+    proxy.faults = [fail_after_acting] * 2
+    first = client.upload(SMALL_CSV, name=name)
+    proxy.faults = [fail_after_acting]
+    second = client.append(first, [("u1", "i1", 5)])
+    assert [each.id for each in client.datasets() if each.name == name] == [second.id, first.id]
+
+    proxy.faults = [fail_after_acting]
+    client.delete_dataset(second)
+    proxy.faults = [refuse(429)]
+    with pytest.raises(ServiceError) as raised:
+        client.delete_dataset(second)
+    assert raised.value.status == 404
+
+
+def test_errors_pass_between_processes(client, model):
+    with pytest.raises(ServiceError) as raised:
+        client.job("nothing")
+    for error in (raised.value, JobFailed(model), Unreachable("Gone.", code="no_answer")):
+        copy = pickle.loads(pickle.dumps(error))
+        assert (type(copy), str(copy), vars(copy)) == (type(error), str(error), vars(error))
 
 
 def test_a_declined_upload_is_sent_again_whole_after_the_time_asked_for(client, proxy):

@@ -17,7 +17,8 @@ export function address(path, query = {}) {
 }
 
 async function send(method, path, { query, json, body } = {}) {
-  const headers = bearer(storedKey());
+  // Shows that the page is the service's own, even where a proxy has rewritten Host.
+  const headers = { ...bearer(storedKey()), "X-Requested-With": "rankfill" };
   if (json) headers["Content-Type"] = "application/json";
   const request = { method, headers, body: json ? JSON.stringify(json) : body };
   const response = await fetch(address(path, query), request).catch(() => {
