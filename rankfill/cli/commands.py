@@ -8,6 +8,8 @@ from typing import Annotated
 import typer
 
 from rankfill.cli.complete import complete
+from rankfill.cli.predict import predict
+from rankfill.cli.recommend import recommend
 from rankfill.cli.serve import serve
 from rankfill.cli.submit import submit
 from rankfill.cli.terminal import say
@@ -21,7 +23,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (complete, serve, submit, worker):
+for command in (complete, recommend, predict, serve, submit, worker):
     app.command()(command)
 
 

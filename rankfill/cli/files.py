@@ -1,4 +1,4 @@
-"""FILE and OUT, as `complete` and `submit` both take them."""
+"""FILE and OUT, as every command takes them."""
 
 import os
 import shutil
@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Annotated
+from typing import IO, Annotated, Any, Literal
 
 import typer
 
@@ -18,31 +18,36 @@ from rankfill.output import format_of, replacing
 from rankfill.schemas.exports import ExportFormat, ExportWhat
 
 STANDARD_STREAM = Path("-")
+MODEL_SUFFIX = ".rankfill"
 
-FileArgument = Annotated[
-    Path,
-    typer.Argument(
-        metavar="FILE",
-        help="The entries, in any form that the service reads; - is standard input.",
-        allow_dash=True,
-        readable=False,
-    ),
+
+def input_argument(metavar: str, holds: str) -> Any:
+    help = f"{holds}; - is standard input."
+    return typer.Argument(metavar=metavar, help=help, allow_dash=True, readable=False)
+
+
+def output_option(does: str) -> Any:
+    help = f"{does}; - is standard output."
+    return typer.Option("--output", "-o", metavar="OUT", help=help, allow_dash=True, readable=False)
+
+
+_FORMAT_HELP = "OUT's format, where its name does not say."
+
+FileArgument = Annotated[Path, input_argument("FILE", "The entries, in any form that we read")]
+DataOrModelArgument = Annotated[
+    Path, input_argument("FILE", "The entries, in any form that we read, or a saved model")
 ]
 OutputOption = Annotated[
     Path | None,
-    typer.Option(
-        "--output",
-        "-o",
-        metavar="OUT",
-        help="Write the completed matrix to a .csv, .parquet or .npz file; - is standard output.",
-        allow_dash=True,
-        readable=False,
-    ),
+    output_option("Write every cell to a .csv, .parquet or .npz file, or a .rankfill model"),
 ]
-WhatOption = Annotated[ExportWhat, typer.Option(help="What OUT holds.")]
-FormatOption = Annotated[
-    ExportFormat | None, typer.Option(help="OUT's format, where its name does not say.")
+TableOutputOption = Annotated[Path, output_option("A .csv or .parquet file")]
+WhatOption = Annotated[
+    ExportWhat | None,
+    typer.Option(help="What OUT holds. Default: model for a .rankfill file, else completed."),
 ]
+FormatOption = Annotated[ExportFormat | None, typer.Option(help=_FORMAT_HELP)]
+TableFormatOption = Annotated[Literal["csv", "parquet"] | None, typer.Option(help=_FORMAT_HELP)]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 
 
@@ -52,15 +57,41 @@ class Output:
     format: ExportFormat
 
 
+def what_is_meant(output: Path | None, format: ExportFormat | None) -> ExportWhat:
+    """What OUT should hold, where --what does not say."""
+    names_a_model = output is not None and output.suffix.lower() == MODEL_SUFFIX
+    return "model" if names_a_model and not format else "completed"
+
+
 @contextmanager
 def opened(
-    file: Path, output: Path | None, format: ExportFormat | None
+    file: Path, output: Path | None, format: ExportFormat | None, what: ExportWhat = "completed"
 ) -> Iterator[tuple[Path, Output | None]]:
     """The input as a regular file, and the output. Both are tried before any work is done."""
     # By default SIGTERM ends the process on the spot, which would leave temporary files behind.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    with _writing(output, format, file) as written, _reading(file) as source:
+    check_spared(file, output)
+    with _writing(output, format, what) as written, reading(file) as source:
         yield source, written
+
+
+@contextmanager
+def opened_for_table(
+    file: Path, output: Path, format: ExportFormat | None
+) -> Iterator[tuple[Path, Output]]:
+    """The same, for a command whose output is lines with ids."""
+    if not format and output.suffix.lower() in (".npz", MODEL_SUFFIX):
+        raise InvalidInput(f"{output} cannot hold a table. End the name in .csv or .parquet.")
+    with opened(file, output, format) as (source, written):
+        assert written
+        yield source, written
+
+
+def check_spared(file: Path, output: Path | None) -> None:
+    """Refuse an output that is this input, under whatever name."""
+    source = sys.stdin if file == STANDARD_STREAM else file
+    if output and not takes_stdout(output) and _same_file(output, source):
+        raise InvalidInput(f"{output} is the input file, and would be lost. Give -o another name.")
 
 
 def takes_stdout(output: Path | None) -> bool:
@@ -69,7 +100,8 @@ def takes_stdout(output: Path | None) -> bool:
 
 
 @contextmanager
-def _reading(file: Path) -> Iterator[Path]:
+def reading(file: Path) -> Iterator[Path]:
+    """An input as a regular file."""
     piped = file == STANDARD_STREAM
     with nullcontext(sys.stdin.buffer) if piped else file.open("rb") as stream:
         if not piped and file.is_file():
@@ -85,20 +117,20 @@ def _reading(file: Path) -> Iterator[Path]:
 
 @contextmanager
 def _writing(
-    output: Path | None, format: ExportFormat | None, source: Path
+    output: Path | None, format: ExportFormat | None, what: ExportWhat
 ) -> Iterator[Output | None]:
     if output is None:
         yield None
-    elif takes_stdout(output):
-        format = format or format_of(output)
-        if format != "csv" and sys.stdout.isatty():
-            raise InvalidInput(f"A terminal cannot show {format}. Give -o the name of a file.")
+        return
+    # A model's file has a format of its own, and ignores this one.
+    format = format or ("csv" if what == "model" else format_of(output))
+    if takes_stdout(output):
+        kind = "a model" if what == "model" else format
+        if kind != "csv" and sys.stdout.isatty():
+            raise InvalidInput(f"A terminal cannot show {kind}. Give -o the name of a file.")
         yield Output(sys.stdout.buffer, format)
         sys.stdout.buffer.flush()
-    elif _same_file(output, sys.stdin if source == STANDARD_STREAM else source):
-        raise InvalidInput(f"{output} is the input file, and would be lost. Give -o another name.")
     else:
-        format = format or format_of(output)
         with replacing(output) as file:
             yield Output(file, format)
 

@@ -25,17 +25,22 @@ _PLACEHOLDERS: dict[Any, str] = {
 _REPEATED: dict[Any, str] = {list: "TEXT", dict: "KEY=VALUE"}
 
 
-def with_flags(*schemas: type[BaseModel]) -> Callable[[Command], Command]:
+def with_flags(*schemas: type[BaseModel], **defaults: str) -> Callable[[Command], Command]:
     """Give a command a flag for each optional field that is not already its own parameter.
 
-    They arrive, as typed, in its `**flags`.
+    They arrive, as typed, in its `**flags`. `defaults` are those that its help should name
+    in place of the schemas' own.
     """
 
     def decorate(command: Command) -> Command:
         signature = inspect.signature(command)
         *own, _flags = signature.parameters.values()
         fields = {name: field for schema in schemas for name, field in _optional(schema)}
-        derived = [_flag(name, fields[name]) for name in fields if name not in signature.parameters]
+        derived = [
+            _flag(name, field, defaults.get(name, field.default))
+            for name, field in fields.items()
+            if name not in signature.parameters
+        ]
         vars(command)["__signature__"] = signature.replace(parameters=[*own, *derived])
         return command
 
@@ -55,11 +60,11 @@ def _optional(schema: type[BaseModel]) -> Iterator[tuple[str, FieldInfo]]:
     return ((name, field) for name, field in schema.model_fields.items() if not field.is_required())
 
 
-def _dashed(name: str) -> str:
-    return name.replace("_", "-")
+def flag_for(name: str) -> str:
+    return "--" + name.replace("_", "-")
 
 
-def _flag(name: str, field: FieldInfo) -> inspect.Parameter:
+def _flag(name: str, field: FieldInfo, default: object) -> inspect.Parameter:
     kind: Any = str | None
     notes = [field.description or ""]
     placeholder: str | None = _placeholder(field)
@@ -68,10 +73,10 @@ def _flag(name: str, field: FieldInfo) -> inspect.Parameter:
         notes.append("May be repeated.")
     elif bool in get_args(field.annotation):
         kind, placeholder = bool | None, None
-    elif field.default is not None:
-        notes.append(f"Default: {field.default}.")
+    elif default is not None:
+        notes.append(f"Default: {default}.")
     option = typer.Option(
-        f"--{_dashed(name)}" + ("" if placeholder else f"/--no-{_dashed(name)}"),
+        flag_for(name) + ("" if placeholder else "/" + flag_for(f"no_{name}")),
         help=" ".join(notes),
         metavar=placeholder,
         envvar=f"RANKFILL_{name.upper()}",
@@ -120,16 +125,14 @@ def _value(name: str, field: FieldInfo, typed: Any) -> Any:
                 if not cause["type"].endswith(("_type", "literal_error", "missing"))
             ]
     remedy = reasons[0] if reasons else f"It takes {_placeholder(field)}"
-    raise InvalidInput(
-        f"--{_dashed(name)} cannot be {typed!r}. {remedy}.", code="invalid_parameter"
-    )
+    raise InvalidInput(f"{flag_for(name)} cannot be {typed!r}. {remedy}.", code="invalid_parameter")
 
 
 def _mapping(name: str, pairs: list[str]) -> dict[str, str]:
     for pair in pairs:
         if "=" not in pair:
             raise InvalidInput(
-                f"--{_dashed(name)} cannot be {pair!r}. It takes KEY=VALUE.",
+                f"{flag_for(name)} cannot be {pair!r}. It takes KEY=VALUE.",
                 code="invalid_parameter",
             )
     return dict(pair.split("=", 1) for pair in pairs)

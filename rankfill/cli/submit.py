@@ -31,10 +31,13 @@ def submit(
         ),
     ] = None,
     name: Annotated[
-        str | None, typer.Option(metavar="TEXT", help="The dataset's name. Default: the file's.")
+        str | None,
+        typer.Option(
+            metavar="TEXT", help="For the job and the dataset, which else has the file's."
+        ),
     ] = None,
     output: files.OutputOption = None,
-    what: files.WhatOption = "completed",
+    what: files.WhatOption = None,
     format: files.FormatOption = None,
     as_json: files.JsonOption = False,
     **flags: Any,
@@ -50,12 +53,14 @@ def submit(
     from rankfill.client import Client
 
     job_options, read_options = values_for(JobRequest, flags), values_for(ReadOptions, flags)
+    job_options |= {"name": name} if name else {}
+    what = what or files.what_is_meant(output, format)
     # Options that do not go together should not cost an upload.
     request = JobRequest.of(dataset_id="", **job_options)
 
     with (
         Client(url, api_key) as client,
-        files.opened(file, output, format) as (source, out),
+        files.opened(file, output, format, what) as (source, out),
         ProgressBar(request.tolerance) as bar,
     ):
         bar.step(f"Uploading {source.name}")

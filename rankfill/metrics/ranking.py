@@ -114,7 +114,8 @@ def ideal_gains(wanted: Ints, n: int = LIST_LENGTH) -> Floats:
 
 
 def _discounts(n: int) -> Floats:
-    return 1 / np.log2(np.arange(2, n + 2, dtype=np.float64))
+    discounts: Floats = 1 / np.log2(np.arange(n) + 2)
+    return discounts
 
 
 @hot_kernel

@@ -4,6 +4,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
+from rankfill.schemas.base import Schema
+
 Format = Literal[
     "text", "json", "jsonl", "xlsx", "parquet", "matrixmarket", "npz", "frame", "sparse", "array"
 ]
@@ -27,20 +29,12 @@ def _as_weights(value: Any) -> Any:
     return value
 
 
-class _Growing(BaseModel):
-    """A pickle from before a field was added loads with that field's default."""
-
-    def __setstate__(self, state: dict[Any, Any]) -> None:
-        defaults = vars(self.model_construct())
-        super().__setstate__(state | {"__dict__": defaults | state["__dict__"]})
-
-
 # A query gives text alone. In Python, `2` and `99` read better than `"2"` and `["99"]`.
 Text = Annotated[str, BeforeValidator(_as_text)]
 Texts = Annotated[list[Text], BeforeValidator(_as_list)]
 
 
-class ReadOptions(_Growing):
+class ReadOptions(Schema):
     """Overrides for what the reader would otherwise find from the content."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
@@ -89,7 +83,7 @@ class ReadOptions(_Growing):
     )
 
 
-class ReadAs(_Growing):
+class ReadAs(Schema):
     """The reader's decisions. A field is null where it does not apply."""
 
     format: Format

@@ -1,118 +1,98 @@
-"""What the text of one cell looks like, and what a column's name suggests."""
+"""Any table as columns of text, before a layout is chosen or a cell is judged to be a number."""
 
-import re
-from collections.abc import Iterable
-from typing import Literal
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
-Role = Literal["row", "col", "value", "time"]
+import numpy as np
+import polars as pl
 
-MISSING = frozenset(
-    {"", "-", "--", ".", "?", "\\n", "#n/a", "#na", "<na>", "n/a", "n.a.", "na"}
-    | {"-nan", "nan", "nat", "none", "null"}
-)
-
-_LONGEST_NUMBER = 100
-_NUMBER = re.compile(
-    r"[-+\u2212]?(?:(?:\d{1,3}(?:[ ,.'\u2019\xa0\u202f]\d{3})++|\d++)(?:[.,]\d*+)?|\d++[.,]\d*+"
-    r"|\d{1,3}(?:,\d{3})+\.\d*+|[.,]\d++|inf|infinity)(?:e[-+]?\d++)?",
-    re.IGNORECASE | re.ASCII,
-)
-_WHOLE = re.compile(r"\d+(?:\.0)?", re.ASCII)
-_MILLIONS = re.compile(r"\d{1,3}(?:[ ,.'\xa0\u202f]\d{3}){2,}", re.ASCII)
-_DATE = re.compile(
-    r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)"
-    r"|\d\d?[ -][a-z]{3,9}[ -]\d{2,4}|[a-z]{3,9} \d\d?,? \d{4})(?:[ t_].*)?"
-    r"|\d\d?:\d\d(?::\d\d.*)?",
-    re.IGNORECASE | re.ASCII,
-)
-
-_ROLE_WORDS: dict[Role, str] = {
-    "row": "row user uid customer cust member person respondent reviewer rater visitor client "
-    "student patient subject participant account player reader listener voter",
-    "col": "col column item iid movie film product book isbn asin parentasin sku song track artist "
-    "game anime joke question article business recipe place hotel restaurant video app beer "
-    "show course feature variable",
-    "value": "value val rating ratings rate score stars star overall grade vote count plays "
-    "playcount weight preference response answer",
-    "time": "timestamp time ts tstamp date datetime unixtime unixreviewtime reviewtime created "
-    "createdat updatedat ratedat",
-}
-_ROLES = {word: role for role, words in _ROLE_WORDS.items() for word in words.split()}
-_ID_ENDING = re.compile(r"(?<=...)(?:id|idx|index|name|key|no|number|code|title)$")
-_ID_WORDS = {"id", "index", "idx", "key", "name", "sample", "gene", "rownames"}
-_UNNAMED = re.compile(r"|Unnamed: \d+|__index_level_\d+__|\.\.\.1")
+from rankfill.arrays import Floats, Ints, Mask
+from rankfill.schemas.reading import ReadAs, ReadLimits, ReadOptions
+from rankfill.tables.detection.columns import columns_of, ignored_columns
+from rankfill.tables.formats.matrices import Matrix
+from rankfill.tables.formats.sources import opened
+from rankfill.tables.notes import NO_NOTES, Notes, quoted
+from rankfill.tables.numbers import NumberParser
+from rankfill.tables.reader import DEFAULT_LIMITS, NO_OPTIONS
+from rankfill.tables.rules import Rules
+from rankfill.tables.table import Table
 
 
-def is_missing(cell: str) -> bool:
-    return cell.lower() in MISSING
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """A table's rows below its header. Columns are called by name, or else by position."""
+
+    as_typed: pl.DataFrame
+    """Strings, null only where a cell is empty. Take ids from here, since `NA` may be one."""
+    lines: Ints
+    """Where each row starts, from 1: its line in a file, or its row in a sheet or a frame."""
+    positions: dict[str, int]
+    """Each column's place in the source, from 0. A frame's index, if it has one, comes first."""
+    index_column: str | None
+    """The column that was a frame's index."""
+    read_as: ReadAs
+    """The decisions so far. No layout was chosen: `wide` only says that each row was kept."""
+    warnings: list[str]
+    _parser: NumberParser
+
+    @cached_property
+    def frame(self) -> pl.DataFrame:
+        """Strings, with every gap as null: empty, `NA` and its like, or a `missing_value`."""
+        return pl.DataFrame([cells.set(self._parser.gaps(cells), None) for cells in self.as_typed])
+
+    def numbers(self, column: str) -> tuple[Floats, Mask]:
+        """A column's values, NaN where there is none; and which cells hold something else."""
+        return self._parser.read_series(self.as_typed[column])
 
 
-def is_number(cell: str) -> bool:
-    """Whether some locale would take the cell for a number."""
-    return len(cell) <= _LONGEST_NUMBER and _NUMBER.fullmatch(cell) is not None
+def read_cells(
+    source: Any, options: ReadOptions = NO_OPTIONS, limits: ReadLimits = DEFAULT_LIMITS
+) -> Cells:
+    """Read a path, a frame or Python's own rows. Raises `InvalidInput` or `TooLarge`.
+
+    Options that choose a layout or give columns their parts play no part here.
+    """
+    with opened(source, Rules(options, limits)) as found:
+        table, rules = found.content, found.rules
+        if isinstance(table, Matrix):
+            detail = "This is a matrix, with no named columns. Send a table, such as CSV or xlsx."
+            raise rules.invalid(detail, "unsupported_format")
+        ignored = {column.position for column in ignored_columns(columns_of(table), rules)}
+        positions = _positions(table, ignored, rules)
+        as_typed, lines, notes = _gathered(table, positions, rules)
+        parser = NumberParser(rules, table.form.separator)
+        parser.settle_decimal(pl.concat(as_typed.get_columns()))
+        others = [table.label(position) for position in sorted(ignored)]
+        decided = {"layout": "wide", "ignored_columns": others, "decimal": parser.decimal}
+        read_as, warnings = found.report(decided, notes + parser.notes)
+    index = table.label(0) if table.indexed and 0 not in ignored else None
+    return Cells(as_typed, lines, positions, index, read_as, warnings, parser)
 
 
-def is_text(cell: str) -> bool:
-    return not is_missing(cell) and not is_number(cell)
+def _positions(table: Table, ignored: set[int], rules: Rules) -> dict[str, int]:
+    positions: dict[str, int] = {}
+    for position in sorted(set(range(table.width)) - ignored):
+        if positions.setdefault(name := table.label(position), position) != position:
+            raise rules.invalid(
+                f"The header names more than one column {quoted(name)}. Rename one, or leave it "
+                "out by its position with `ignore_column`.",
+                "duplicate_column",
+            )
+    if not positions:
+        raise rules.invalid("No column is left to read. Ignore fewer.", "missing_column")
+    return positions
 
 
-def whole(cell: str) -> int | None:
-    """The cell as a count or a numeric id, if it could be one."""
-    return (
-        int(cell.removesuffix(".0"))
-        if len(cell) <= _LONGEST_NUMBER and _WHOLE.fullmatch(cell)
-        else None
-    )
-
-
-def is_date(cell: str) -> bool:
-    return _DATE.fullmatch(cell) is not None
-
-
-def is_epoch(cell: str) -> bool:
-    """Whether the cell could be Unix time, from 1973 on, in seconds or a thousandth part."""
-    digits = re.sub(r"\D", "", cell) if _MILLIONS.fullmatch(cell) else cell.partition(".")[0]
-    number = whole(digits) or 0
-    return any(10**8 <= number // 1000**power < 4 * 10**9 for power in range(4))
-
-
-def shape_of(cell: str) -> str:
-    return re.sub(r"\d+", "\0", cell)
-
-
-def numbered_like(cell: str, column: Iterable[str]) -> bool:
-    """Whether `u1` stands over `u2` or `u17`."""
-    shape = shape_of(cell)
-    return shape != cell and shape in map(shape_of, column)
-
-
-def words_of(name: str) -> list[str]:
-    """`userId`, `User-ID` and `user_id:token` all give `user` and `id`."""
-    return [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+", name[:100])]
-
-
-def role_of(name: str) -> Role | None:
-    """What a column of this name holds in a long table."""
-    words = words_of(name.partition(":")[0])
-    if not words or any(word.isdigit() for word in words):
-        return None
-    joined = "".join(words)
-    stem_role = _ROLES.get(_ID_ENDING.sub("", joined))
-    if role := _ROLES.get(joined) or (stem_role if stem_role in ("row", "col") else None):
-        return role
-    # `Book-Rating` and `rating_date` are named by their last word.
-    last_role = _ROLES.get(words[-1])
-    return last_role if last_role in ("value", "time") else None
-
-
-def is_unnamed(name: str) -> bool:
-    """Whether this is how data frames head their index."""
-    return _UNNAMED.fullmatch(name) is not None
-
-
-def names_ids(name: str) -> bool:
-    """Whether a column of this name would hold the row ids of a wide table."""
-    words = words_of(name)
-    return bool(words) and (
-        "".join(words) in _ID_WORDS or words[-1] == "id" or role_of(name) == "row"
-    )
+def _gathered(
+    table: Table, positions: dict[str, int], rules: Rules
+) -> tuple[pl.DataFrame, Ints, Notes]:
+    frames, lines, notes, rows = [], [], NO_NOTES, 0
+    for batch in table.batches:
+        notes += batch.notes
+        if len(batch.lines):
+            rows += len(batch.lines)
+            rules.enforce("max_entries", rows * len(positions), "The number of cells")
+            frames.append(pl.DataFrame({name: batch.strings(at) for name, at in positions.items()}))
+            lines.append(batch.lines)
+    return pl.concat(frames, rechunk=True), np.concatenate(lines), notes

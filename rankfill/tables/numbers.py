@@ -9,8 +9,9 @@ import polars as pl
 from rankfill.arrays import Floats, Ints, Mask
 from rankfill.entries import LARGEST_VALUE
 from rankfill.numerics.compiling import kernel
-from rankfill.tables.cells import MISSING
-from rankfill.tables.ledger import Ledger, quoted
+from rankfill.tables.detection.looks import MISSING, TRUTHS, UNIT_SIGNS, YES_NO
+from rankfill.tables.notes import NO_NOTES, Notes, quoted
+from rankfill.tables.rules import Rules
 from rankfill.tables.table import Batch, as_text
 from rankfill.tables.texts import Bytes, Texts
 
@@ -30,25 +31,34 @@ def _plain(decimal: str) -> str:
     return rf"^[-+]?[0-9]*[{decimal}][0-9]*(?:[eE][-+]?[0-9]+)?$"
 
 
-class Numbers:
+def _without_signs(cell: pl.Expr) -> pl.Expr:
+    """`-$4.50`, `4,50 €` and `45%` as bare numbers, in the unit that they were written in."""
+    sign, gap = f"[{UNIT_SIGNS}]", "[ \u00a0\u202f]?"
+    cell = cell.str.replace("\u2212", "-", literal=True)
+    return cell.str.replace(f"^([-+]?){sign}{gap}([-+.,0-9])|([0-9]){gap}{sign}$", "${1}${2}${3}")
+
+
+class NumberParser:
     """Reads the value cells of one file. The first cells that show a decimal mark settle it."""
 
-    def __init__(self, ledger: Ledger) -> None:
-        self._ledger = ledger
-        self._decimal = ledger.options.decimal
+    def __init__(self, rules: Rules, separator: str | None = None, *, yes_no: bool = False) -> None:
+        """`yes_no` makes numbers of those words too, which in a wide table are labels."""
+        self._rules, self._separator = rules, separator
+        self._words = TRUTHS | YES_NO if yes_no else TRUTHS
+        self.notes = NO_NOTES
+        self.decimal = rules.options.decimal
         # Elsewhere, a number reaches us with a point whatever the writer's locale.
-        self._as_typed = ledger.decisions["format"] == "text"
-        declared = [value.strip() for value in ledger.options.missing_value]
+        self._as_typed = rules.format == "text"
+        declared = [value.strip() for value in rules.options.missing_value]
         self._missing_texts = [*MISSING, *(value.lower() for value in declared)]
         numbers = pl.Series(declared, dtype=pl.String).str.replace(",", ".", literal=True)
         # A column in single precision holds -99.9 only roughly.
+        precisions = [pl.Float64] if self._as_typed else [pl.Float64, pl.Float32]
         self._missing_numbers = {
             number
-            for precision in (pl.Float64, pl.Float32)[: 1 if self._as_typed else 2]
+            for precision in precisions
             for number in numbers.cast(precision, strict=False).drop_nulls()
         }
-        if self._decimal:
-            ledger.decide(decimal=self._decimal)
 
     def read(self, batch: Batch, columns: Sequence[int]) -> tuple[Floats, Mask]:
         """Values by column and line, NaN where there is none; and which cells hold other things."""
@@ -65,13 +75,33 @@ class Numbers:
                 values[at], bad[at] = self._read_series(as_text(cells))
         return self._finished(values, bad)
 
+    def read_plain(self, batch: Batch, column: int) -> Floats:
+        """One column's numbers where they are as simple as `-4.25`, and NaN elsewhere."""
+        if isinstance(batch.cells, pl.DataFrame):
+            cells = batch.cells.to_series(column)
+            if cells.dtype.is_numeric():
+                return cells.cast(pl.Float64).to_numpy(writable=True)
+        return _plain_numbers(*batch.texts(column).arrays(), ord("."))
+
+    def read_series(self, cells: pl.Series) -> tuple[Floats, Mask]:
+        """The same for one column of strings."""
+        return self._finished(*self._read_series(cells))
+
+    def gaps(self, cells: pl.Series) -> pl.Series:
+        """Which strings stand for a missing value."""
+        gaps = cells.str.strip_chars().str.to_lowercase().is_in(self._missing_texts).fill_null(True)
+        if self._missing_numbers:
+            values, _ = self._read_series(cells)
+            gaps |= pl.Series(np.isin(values, [*self._missing_numbers]))
+        return gaps
+
     def read_array(self, numbers: Floats) -> tuple[Floats, Mask]:
         return self._finished(numbers.astype(np.float64), np.zeros(numbers.shape, np.bool_))
 
-    def refusal(self, cell: str, column: str, line: int) -> Exception:
-        mark = re.fullmatch(r"[-+]?[0-9]*[.,][0-9.,]+", cell)
+    def refusal(self, cell: str, column: str, line: int, otherwise: str = "") -> Exception:
+        mark = re.fullmatch(r"[-+]?(?=.*[0-9])[0-9]*[.,][0-9.,]+", cell)
         remedy = (
-            f"The file's decimal mark is {self._decimal or '.'!r}. Correct it, or set `decimal`."
+            f"The file's decimal mark is {self.decimal or '.'!r}. Correct it, or set `decimal`."
             if mark
             else "Correct it, or if it means missing, pass it as `missing_value`."
         )
@@ -81,8 +111,8 @@ class Numbers:
             if LARGEST_VALUE < size < np.inf
             else "is not a finite number"
         )
-        detail = f"{quoted(cell)} in column {quoted(column)} {fault}. {remedy}"
-        return self._ledger.invalid(detail, "invalid_value", line)
+        detail = f"{quoted(cell)} in column {quoted(column)} {fault}. {remedy} {otherwise}".strip()
+        return self._rules.invalid(detail, "invalid_value", line)
 
     def _finished(self, values: Floats, bad: Mask) -> tuple[Floats, Mask]:
         for number in self._missing_numbers:
@@ -90,7 +120,7 @@ class Numbers:
         return values, bad | (np.abs(values) > LARGEST_VALUE)
 
     def _read_texts(self, cells: Texts) -> tuple[Floats, Mask]:
-        point = ord(self._decimal) if self._decimal else _NO_POINT
+        point = ord(self.decimal) if self.decimal else _NO_POINT
         values = _plain_numbers(*cells.arrays(), point).reshape(cells.starts.shape)
         bad = np.zeros(values.shape, np.bool_)
         if (rest := np.isnan(values)).any() and (rest := rest & ~cells.is_empty()).any():
@@ -100,9 +130,8 @@ class Numbers:
     def _read_series(self, cells: pl.Series) -> tuple[Floats, Mask]:
         numbers = cells.cast(pl.Float64, strict=False)
         odd = numbers.is_null() & cells.is_not_null()
-        if self._decimal is None:
-            self._settle_decimal(cells)
-        if self._decimal == "," and self._as_typed:
+        self.settle_decimal(cells)
+        if self.decimal == "," and self._as_typed:
             odd |= cells.str.contains(".", literal=True).fill_null(False)
         values = numbers.to_numpy(writable=True)
         bad = np.zeros(len(cells), np.bool_)
@@ -113,8 +142,9 @@ class Numbers:
 
     def _read_odd(self, cells: pl.Series) -> tuple[Floats, Mask]:
         """Cells that are not plain numbers: missing, in a local style, or no numbers at all."""
-        decimal = self._decimal or "."
-        cell = pl.first().str.strip_chars().str.replace("\u2212", "-", literal=True)
+        decimal = self.decimal or "."
+        word = pl.first().str.strip_chars().str.to_lowercase()
+        cell = _without_signs(pl.first().str.strip_chars())
         ungrouped = cell.str.replace_all(rf"[^-+0-9{decimal}]", "")
         other_mark = "." if decimal == "," else ","
         number = (
@@ -125,14 +155,21 @@ class Numbers:
             .str.replace(",", ".", literal=True)
             .cast(pl.Float64, strict=False)
         )
-        missing = cell.str.to_lowercase().is_in(self._missing_texts)
+        number = number.fill_null(
+            word.replace_strict(self._words, default=None, return_dtype=pl.Float64)
+        )
+        missing = word.is_in(self._missing_texts)
         read = cells.to_frame().select(
             value=pl.when(~missing).then(number), bad=~missing & number.is_null()
         )
         return read["value"].to_numpy(), read["bad"].to_numpy()
 
-    def _settle_decimal(self, cells: pl.Series) -> None:
+    def settle_decimal(self, cells: pl.Series) -> None:
+        """Take the decimal mark from these strings, unless it is known or they show none."""
+        if self.decimal:
+            return
         marked = cells.filter(cells.str.contains("[.,]"))
+        marked = marked.to_frame().select(_without_signs(pl.first())).to_series()
         marked = marked.filter(marked.str.contains(r"^[-+]?[.,]?[0-9][^a-df-zA-DF-Z]*$"))
         if marked.is_empty():
             return
@@ -142,21 +179,20 @@ class Numbers:
             int(clear.str.contains(f"{_plain(mark)}|{_grouped(mark)}").sum()) for mark in ".,"
         )
         if points or commas:
-            self._decimal = "," if commas > points else "."
+            self.decimal = "," if commas > points else "."
         elif either.any():
             self._guess_decimal(marked.filter(either))
-        self._ledger.decide(decimal=self._decimal)
 
     def _guess_decimal(self, doubtful: pl.Series) -> None:
         """Semicolons separate fields where the comma is the decimal mark."""
-        semicolons = self._ledger.decisions.get("separator") == ";"
+        semicolons = self._separator == ";"
         commas = doubtful.filter(doubtful.str.contains(",", literal=True))
-        self._decimal = "," if semicolons and len(commas) else "."
+        self.decimal = "," if semicolons and len(commas) else "."
         if semicolons or len(commas):
             example = (commas if len(commas) else doubtful)[0]
             value = self._read_odd(pl.Series([example]))[0][0]
-            self._ledger.warn(
-                f"{quoted(example)} was read as {value:g}, with {self._decimal!r} as the decimal "
+            self.notes += Notes.warning(
+                f"{quoted(example)} was read as {value:g}, with {self.decimal!r} as the decimal "
                 "mark. If that is wrong, set `decimal`."
             )
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from itertools import chain
 from typing import NamedTuple
 
@@ -9,7 +10,9 @@ import numpy as np
 import polars as pl
 
 from rankfill.arrays import Ints, Mask
-from rankfill.tables.ledger import Ledger, quoted
+from rankfill.schemas.reading import Format
+from rankfill.tables.notes import NO_NOTES, Notes, quoted
+from rankfill.tables.rules import Rules
 from rankfill.tables.texts import Texts
 
 _SAMPLE_ROWS, _SAMPLE_CELLS, _FEWEST_SAMPLED = 2000, 50_000, 8
@@ -18,21 +21,38 @@ _BATCH_CELLS, _BATCH_CHARACTERS = 200_000, 2**24
 _PADDING_PER_CELL = 100
 
 
-class Record(NamedTuple):
+class Line(NamedTuple):
     """One line's cells as text."""
 
-    line: int
+    number: int
     cells: list[str]
     comment: bool = False
+    notes: Notes | None = None
+
+
+class Form(NamedTuple):
+    """How a source is written. These are fields of `ReadAs`."""
+
+    format: Format
+    header: bool | None = None
+    separator: str | None = None
+    sheet: str | None = None
 
 
 class Batch(NamedTuple):
-    """Some of a table's rows."""
+    """Some of a table's rows, perhaps none, and what was noticed on the way to them."""
 
     cells: Texts | pl.DataFrame
     lines: Ints
     # How many fields each line had, where some had too few.
     lengths: Ints | None = None
+    notes: Notes = NO_NOTES
+
+    def strings(self, column: int) -> pl.Series:
+        """A column as text, with null for an empty cell."""
+        if isinstance(self.cells, Texts):
+            return self.cells[column].to_series().replace("", None)
+        return as_text(self.cells.to_series(column)).replace("", None)
 
     def texts(self, column: int) -> Texts:
         if isinstance(self.cells, Texts):
@@ -47,14 +67,18 @@ class Batch(NamedTuple):
         return np.array([typed[column].is_null().to_numpy() for column in columns])
 
 
-@dataclass
+@dataclass(frozen=True)
 class Table:
+    form: Form
     header: list[str] | None
     width: int
     sample: list[list[str]]
     batches: Iterator[Batch]
+    notes: Notes = NO_NOTES
     # The first column is known to be a data frame's index.
     indexed: bool = False
+    # The source is known to have one entry a line.
+    lists_entries: bool = False
 
     def label(self, column: int) -> str:
         """How a column is referred to: by its name, or else by its position."""
@@ -65,89 +89,98 @@ def sample_size(width: int) -> int:
     return max(_FEWEST_SAMPLED, min(_SAMPLE_ROWS, _SAMPLE_CELLS // max(width, 1)))
 
 
-def take_sample(records: Iterator[Record]) -> list[Record]:
-    """The first records, enough of them to tell a table's form."""
+def take_sample(lines: Iterator[Line]) -> list[Line]:
+    """The first lines, enough of them to tell a table's form."""
     sample, filled, width = [], 0, 1
-    for record in records:
-        sample.append(record)
-        filled += any(record.cells) and not record.comment
-        width = max(width, len(record.cells))
+    for line in lines:
+        sample.append(line)
+        filled += any(line.cells) and not line.comment
+        width = max(width, len(line.cells))
         if filled >= sample_size(width) or len(sample) >= 50 * sample_size(width):
             break
     return sample
 
 
-def sample_rows(records: Iterable[Record], width: int) -> list[list[str]]:
-    """The cells of the records that hold any, all of one length."""
+def sample_rows(lines: Iterable[Line], width: int) -> list[list[str]]:
+    """The cells of the lines that hold any, all of one length."""
     return [
         cells[:width] + [""] * (width - len(cells))
-        for _, cells, comment in records
+        for _, cells, comment, _ in lines
         if any(cells) and not comment
     ]
 
 
-def batches_of(records: Iterable[Record], width: int, ledger: Ledger) -> Iterator[Batch]:
-    """Gather records into batches, accounting for each that is not a full row of the table."""
-    pending: list[Record] = []
+def batches_of(items: Iterable[Line | Batch], width: int, rules: Rules) -> Iterator[Batch]:
+    """Gather lines into batches, accounting for each that is not a full row of the table."""
+    pending: list[Line] = []
+    notes = NO_NOTES
     characters = given = padded = 0
-    for record in records:
-        line, cells, comment = record
+    for item in items:
+        if isinstance(item, Batch):
+            if pending:
+                yield _batch(pending, width, notes)
+                pending, notes, characters = [], NO_NOTES, 0
+            yield item
+            continue
+        number, cells, comment, noticed = item
+        if noticed:
+            notes += noticed
         if comment:
-            ledger.count("skipped_lines")
-            ledger.tally("Comments were skipped", line)
+            notes += Notes(skipped_lines=1) + Notes.at("Comments were skipped", number)
             continue
         if len(cells) != width:
             if not any(cells):
-                ledger.count("skipped_lines")
+                notes += Notes(skipped_lines=1)
                 continue
-            _refuse_extra_fields(record, width, ledger)
+            _refuse_extra_fields(item, width, rules)
             padded += width - len(cells)
             if padded > _PADDING_PER_CELL * given + _BATCH_CELLS:
-                raise ragged(line, len(cells), width, ledger)
-        pending.append(record)
+                raise ragged(number, len(cells), width, rules)
+        pending.append(item)
         given += len(cells)
         characters += sum(map(len, cells))
         if len(pending) * width >= _BATCH_CELLS or characters >= _BATCH_CHARACTERS:
-            yield _batch(pending, width, ledger)
-            pending, characters = [], 0
-    if pending:
-        yield _batch(pending, width, ledger)
+            yield _batch(pending, width, notes)
+            pending, notes, characters = [], NO_NOTES, 0
+    yield _batch(pending, width, notes) if pending else without_rows(notes)
 
 
-def ragged(line: int, length: int, width: int, ledger: Ledger) -> Exception:
-    return ledger.invalid(
+def without_rows(notes: Notes) -> Batch:
+    return Batch(pl.DataFrame(), np.empty(0, np.int64), notes=notes)
+
+
+def ragged(line: int, length: int, width: int, rules: Rules) -> Exception:
+    return rules.invalid(
         f"There {'is 1 field' if length == 1 else f'are {length} fields'} where the table has "
-        f"{width}. Complete or remove it.",
+        f"{width}. Complete it, or pass over it with `skip_lines`.",
         "ragged_line",
         line,
     )
 
 
-def _refuse_extra_fields(record: Record, width: int, ledger: Ledger) -> None:
-    if extra := next(filter(None, record.cells[width:]), None):
-        raise ledger.invalid(
-            f"There are {len(record.cells)} fields where the table has {width}, so "
+def _refuse_extra_fields(line: Line, width: int, rules: Rules) -> None:
+    if extra := next(filter(None, line.cells[width:]), None):
+        raise rules.invalid(
+            f"There are {len(line.cells)} fields where the table has {width}, so "
             f"{quoted(extra)} is in no column. Put quotes around a field that holds the "
-            "separator, or remove the extra field.",
+            "separator, or pass over the line with `skip_lines`.",
             "ragged_line",
-            record.line,
+            line.number,
         )
 
 
-def _batch(records: list[Record], width: int, ledger: Ledger) -> Batch:
-    lines = np.array([record.line for record in records])
-    lengths = np.array([len(record.cells) for record in records])
-    rows: Iterable[list[str]] = (record.cells for record in records)
+def _batch(lines: list[Line], width: int, notes: Notes) -> Batch:
+    numbers = np.array([line.number for line in lines])
+    lengths = np.array([len(line.cells) for line in lines])
+    rows: Iterable[list[str]] = (line.cells for line in lines)
     if (lengths != width).any():
         rows = ((cells + [""] * (width - len(cells)))[:width] for cells in rows)
     flat = Texts.of(pl.Series(list(chain.from_iterable(rows)), dtype=pl.String))
     cells = flat[np.arange(len(flat)).reshape(-1, width).T]
     short = lengths < width
-    if not short.any():
-        return Batch(cells, lines)
     warning = "Lines with too few fields were read as ending in empty ones"
-    ledger.tally(warning, lines[short][0], int(short.sum()))
-    return Batch(cells, lines, lengths)
+    notes += Notes.on_lines(warning, numbers[short])
+    return Batch(cells, numbers, lengths if short.any() else None, notes)
 
 
 def as_text(cells: pl.Series) -> pl.Series:
@@ -159,6 +192,8 @@ def as_text(cells: pl.Series) -> pl.Series:
         return integers.cast(pl.String).zip_with(is_whole, numbers.cast(pl.String))
     if cells.dtype == pl.Datetime:
         return cells.dt.to_string("%Y-%m-%d %H:%M:%S%.f").str.strip_suffix(" 00:00:00")
+    if cells.dtype == pl.Decimal:
+        return cells.cast(pl.String).str.replace(r"(\.[0-9]*[1-9])0+$|\.0+$", "${1}")
     if cells.dtype == pl.Duration:
         return cells.dt.to_string()
     if cells.dtype.is_nested() or cells.dtype in (pl.Binary, pl.Object):
@@ -176,6 +211,9 @@ def cell_text(cell: object) -> str:
     """`as_text` for one Python value."""
     if isinstance(cell, bool | np.bool_):
         return str(int(cell))
+    if isinstance(cell, Decimal):
+        text = f"{cell:f}"
+        return text.rstrip("0").rstrip(".") if "." in text else text
     if isinstance(cell, float | np.floating):
         return "" if np.isnan(cell) else str(int(cell) if float(cell).is_integer() else cell)
     return _object_text(cell) or ""

@@ -46,9 +46,8 @@ class Texts:
         return [self.data[start:stop].decode() for start, stop in spans]
 
     def to_series(self) -> pl.Series:
-        """For parsing numbers: a line break inside a cell becomes a space."""
-        lines = _as_lines(*self.arrays())[:-1].tobytes()
-        return pl.Series([lines]).cast(pl.String).str.split("\n").explode()
+        joined = _joined(*self.arrays())[:-1].tobytes()
+        return pl.Series([joined]).cast(pl.String).str.split("\x1f").explode()
 
     def arrays(self) -> tuple[Bytes, Ints, Ints]:
         """`data`, `starts` and `stops`, flat, as kernels take them."""
@@ -61,12 +60,13 @@ def span_type(data: bytes) -> type[np.signedinteger[Any]]:
 
 
 @kernel
-def _as_lines(data: Bytes, starts: Ints, stops: Ints) -> Bytes:
-    lines = np.full(stops.sum() - starts.sum() + len(starts), ord("\n"), np.uint8)
+def _joined(data: Bytes, starts: Ints, stops: Ints) -> Bytes:
+    """Each cell with ASCII's unit separator after it. One inside a cell becomes a space."""
+    joined = np.full(stops.sum() - starts.sum() + len(starts), 0x1F, np.uint8)
     size = 0
     for cell in range(len(starts)):
         for at in range(starts[cell], stops[cell]):
-            lines[size] = ord(" ") if data[at] == ord("\n") else data[at]
+            joined[size] = ord(" ") if data[at] == 0x1F else data[at]
             size += 1
         size += 1
-    return lines
+    return joined

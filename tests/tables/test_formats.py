@@ -13,7 +13,8 @@ import pytest
 from scipy import io, sparse
 
 from rankfill.errors import InvalidInput
-from rankfill.tables import decoding, read_file
+from rankfill.tables import read_file
+from rankfill.tables.formats import decoding
 from tests.tables import forms
 from tests.tables.forms import CELLS, HEADER, ROWS, brief, cells
 

@@ -186,7 +186,7 @@ def test_header_and_separator_by_option(read):
         ({"ignore_column": ["3"]}, "unknown_column"),
         ({"row_column": "user", "col_column": "0"}, "invalid_option"),
         ({"layout": "wide", "value_column": "rating"}, "invalid_option"),
-        ({"ignore_column": ["rating"]}, "missing_column"),
+        ({"ignore_column": ["rating"], "kind": "values"}, "missing_column"),
         ({"separator": '"'}, "invalid_option"),
     ],
 )

@@ -11,10 +11,10 @@ from scipy import sparse
 
 from rankfill.errors import RankfillError
 from rankfill.schemas.reading import ReadLimits, ReadOptions
-from rankfill.tables.decoding import Block
-from rankfill.tables.ledger import Ledger
-from rankfill.tables.scanning import scan
-from rankfill.tables.splitting import Splitter
+from rankfill.tables.formats.decoding import Block
+from rankfill.tables.formats.scanning import scan
+from rankfill.tables.formats.splitting import Splitter
+from rankfill.tables.rules import Rules
 from tests.tables import forms
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=70)
@@ -112,12 +112,11 @@ def test_the_compiled_splitter_agrees_with_the_plain_one(separator):
     pieces = ["a", "é", "1", " ", "\t", "\0", '"', '"b"', '""', "#", ":", "\n", *[separator] * 4]
     for _ in range(4000):
         block = Block(1, "".join([*rng.choices(pieces, k=rng.randint(1, 7)), "\n"]).encode())
-        if scanned := scan(block, separator, 2):
-            batch, _ = scanned
-            splitter = Splitter(separator, Ledger(ReadOptions(), ReadLimits()))
+        if batch := scan(block, separator, 2):
+            splitter = Splitter(separator, Rules(ReadOptions(), ReadLimits()))
             rows = enumerate(batch.lines)
-            expected = [(line, batch.cells[:, at].to_list(), False) for at, line in rows]
-            assert list(splitter.records(block)) == expected, block
+            expected = [(line, batch.cells[:, at].to_list(), False, None) for at, line in rows]
+            assert [line for line in splitter.lines(block) if line.cells] == expected, block
             compared += 1
     assert compared > 100
 

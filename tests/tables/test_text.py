@@ -2,7 +2,7 @@
 
 import pytest
 
-from rankfill.tables import decoding
+from rankfill.tables.formats import decoding
 from tests.tables.forms import CELLS, HEADER, ROWS, brief, cells, delimited
 
 
@@ -189,8 +189,6 @@ def test_duplicates(read, refusal):
         ("\n \n", "empty_file", None),
         ("user,item,rating\n", "no_entries", None),
         ("user,item,rating\na,x,NA\n", "no_entries", None),
-        ("user,item\na,x", "missing_column", None),
-        ("user,item,timestamp\n1,2,881250949", "missing_column", None),
         ("item,rating,timestamp\n1,2,881250949", "missing_column", None),
         ("4\n5\n", "missing_column", None),
         ("id,a,a,b\nr1,1,2,3", "duplicate_column", None),

@@ -18,7 +18,7 @@ from rankfill.numerics.compiling import hot_kernel
 from rankfill.numerics.threads import in_threads
 
 SHORTLIST = 200
-B: dict[str, Any] = {"sharp": 3.0, "pull": 3.0, "steps": 25}
+B: dict[str, Any] = {"sharp": 5.0, "pull": 10.0, "steps": 25}
 # Popularity always counts a little, so that it orders the cols that nothing leads to.
 _LEAST_POPULAR = 1e-4
 _QUESTIONS_PER_TASK = 256

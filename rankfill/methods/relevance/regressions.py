@@ -6,14 +6,15 @@ from rankfill.arrays import Floats, Ints
 from rankfill.entries import Entries
 from rankfill.methods.relevance.cooccurrence import strongest
 from rankfill.numerics.compiling import hot_kernel, inner
+from rankfill.numerics.simd import aligned_zeros, filled, lanes, load, store
 from rankfill.numerics.threads import over_rows
 
 # The Gram matrix is whole up to about 6,000 cols. Past that, each col keeps its largest cells.
 GRAM_CELLS = 40_000_000
 # Added to a col's sum of squares, so that a single shared row does not make it a neighbour.
 _DOUBT = 5.0
-_SWEEPS = 12
-_LOW = -1.0
+_SWEEPS = 5
+_LOW = 0.0
 
 
 def regress(
@@ -37,7 +38,7 @@ def regress(
 
     def run(first: int, stop: int) -> None:
         slots = np.full(size, width, np.uint16)
-        system, left = np.zeros((width, width + 1), np.float32), np.zeros(width, np.float32)
+        system, left = (aligned_zeros(lines, width + 1, np.float32) for lines in (width, 1))
         _regress(
             first,
             stop,
@@ -49,6 +50,7 @@ def regress(
             left,
             weights,
             _LOW,
+            _SWEEPS,
         )
 
     over_rows(run, links.starts, entry_cost=_SWEEPS * width)
@@ -71,6 +73,7 @@ def _regress(
     left: Floats,
     weights: Floats,
     low: float,
+    sweeps: int,
 ) -> None:
     """`slots` sends a neighbour to its place in `system`, and other cols to a spare last place."""
     for target in range(first, stop):
@@ -79,25 +82,26 @@ def _regress(
             slots[neighbours[head + a]] = a
         for a in range(count):
             col = neighbours[head + a]
-            for b in range(count):
-                system[a, b] = 0
+            for b in range(0, count, lanes(system)):
+                store(system, (a, b), filled(system, 0))
             for cell in range(np.uint64(gram_starts[col]), np.uint64(gram_starts[col + 1])):
                 system[a, slots[np.uint32(gram_cols[cell])]] = gram_values[cell]
         for a in range(count):
             for b in range(a):
                 system[a, b] = system[b, a] = system[a, b] + system[b, a]
             col = neighbours[head + a]
-            system[a, a], left[a], slots[col] = diagonal[col], products[head + a], len(system)
-        _descend(system, left, weights[head : head + count], low)
+            system[a, a], left[0, a], slots[col] = diagonal[col], products[head + a], len(system)
+        _descend(system, left, weights[head : head + count], low, sweeps)
 
 
 @inner
-def _descend(system: Floats, left: Floats, weights: Floats, low: float) -> None:
+def _descend(system: Floats, left: Floats, weights: Floats, low: float, sweeps: int) -> None:
     """Coordinate descent from zero. `left` starts as the right-hand side, and is what is unmet."""
-    for _ in range(_SWEEPS):
+    for _ in range(sweeps):
         for a in range(len(weights)):
-            step = np.float32(max(left[a] / system[a, a], low - weights[a]))
+            step = max(left[0, a] / system[a, a], np.float32(low) - weights[a])
             if step:
                 weights[a] += step
-                for b in range(len(weights)):
-                    left[b] -= step * system[a, b]
+                steps = filled(left, step)
+                for b in range(0, len(weights), lanes(left)):
+                    store(left, (0, b), load(left, (0, b)) - steps * load(system, (a, b)))

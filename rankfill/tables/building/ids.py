@@ -9,7 +9,8 @@ from rankfill.arrays import Ints, Mask
 from rankfill.dataset import Ids
 from rankfill.numerics.compiling import inner, kernel
 from rankfill.numerics.simd import prefetch
-from rankfill.tables.ledger import Ledger, quoted
+from rankfill.tables.notes import NO_NOTES, Notes, quoted
+from rankfill.tables.rules import Rules
 from rankfill.tables.texts import Bytes, Texts
 
 Keys = NDArray[np.uint64]
@@ -26,9 +27,9 @@ class IdIndex:
     random so that no file can be built to collide; positions do not depend on it.
     """
 
-    def __init__(self, side: str, ledger: Ledger) -> None:
+    def __init__(self, side: str, rules: Rules) -> None:
         self._side = side
-        self._ledger = ledger
+        self._rules = rules
         self._names: list[str] = []
         self._seed = np.uint64(secrets.randbits(64))
         # A slot holds a hash and its position plus 1, or zeros.
@@ -43,30 +44,42 @@ class IdIndex:
             if 2 * size >= len(self._slots):
                 self._slots = _enlarged(self._slots)
             done, size = _number(self._slots, size, keys, done, positions, is_new)
-        self._ledger.enforce("max_dimension", size, f"The number of {self._side} ids")
+        self._rules.enforce("max_dimension", size, f"The number of {self._side} ids")
         new = np.flatnonzero(is_new)
         self._admit(names[new].to_list(), lines[new])
         return positions
 
     def ids(self) -> Ids:
+        return Ids(self._names)
+
+    def notes(self) -> Notes:
         names = self._names
-        if names and all(name.endswith(".0") and name[:-2].isdigit() for name in names):
-            self._ledger.warn(
-                f"The {self._side} ids end in .0, and were kept as typed: "
-                f"ask for {quoted(names[0])}, not {quoted(names[0][:-2])}."
-            )
-        return Ids(names)
+        if not (names and all(name.endswith(".0") and name[:-2].isdigit() for name in names)):
+            return NO_NOTES
+        return Notes.warning(
+            f"The {self._side} ids end in .0, and were kept as typed: "
+            f"ask for {quoted(names[0])}, not {quoted(names[0][:-2])}."
+        )
 
     def _admit(self, names: list[str], lines: Ints) -> None:
-        ledger = self._ledger
+        rules = self._rules
         for at, name in enumerate(names):
             if not name:
-                detail = f"The {self._side} id is empty. Fill it in, or remove the {ledger.unit}."
-                raise ledger.invalid(detail, "missing_id", lines[at])
-            if len(name) > ledger.limits.max_id_length:
+                detail = (
+                    f"The {self._side} id is empty. Fill it in, or set `on_missing_id` to skip."
+                )
+                raise rules.invalid(detail, "missing_id", lines[at])
+            if len(name) > rules.limits.max_id_length:
                 subject = f"The length of the {self._side} id"
-                ledger.enforce("max_id_length", len(name), subject, lines[at])
+                rules.enforce("max_id_length", len(name), subject, lines[at])
         self._names += names
+
+
+def without_id(lacks_id: Mask, lines: Ints, rules: Rules) -> tuple[Mask, Notes]:
+    """The lines to skip for want of an id. Unless that was asked for, `IdIndex` refuses them."""
+    skipped = lacks_id & (rules.options.on_missing_id == "skip")
+    notes = Notes.on_lines("Lines without an id were skipped", lines[skipped])
+    return skipped, notes + Notes(skipped_lines=int(skipped.sum()))
 
 
 @kernel

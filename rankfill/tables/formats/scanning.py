@@ -4,7 +4,8 @@ import numpy as np
 
 from rankfill.arrays import Ints
 from rankfill.numerics.compiling import kernel
-from rankfill.tables.decoding import Block, count_byte
+from rankfill.tables.formats.decoding import Block, count_byte
+from rankfill.tables.notes import Notes
 from rankfill.tables.table import Batch
 from rankfill.tables.texts import Bytes, Texts, span_type
 
@@ -13,8 +14,8 @@ _STAND_IN = b"\x1f"
 _IRREGULAR = -1
 
 
-def scan(block: Block, separator: str, width: int) -> tuple[Batch, int] | None:
-    """The block's rows and its number of empty lines, if all other lines are plain, full rows."""
+def scan(block: Block, separator: str, width: int) -> Batch | None:
+    """The block's rows, if every line is empty or a plain, full row."""
     data, mark = block.data, separator.encode()
     if len(mark) > 1:
         if b'"' in data or _STAND_IN in data:
@@ -30,7 +31,8 @@ def scan(block: Block, separator: str, width: int) -> tuple[Batch, int] | None:
     rows = _split(np.frombuffer(data, np.uint8), ord(mark), block.first_line, starts, stops, lines)
     if rows == _IRREGULAR:
         return None
-    return Batch(Texts(data, starts, stops)[:, :rows], lines[:rows]), line_count - rows
+    notes = Notes(skipped_lines=line_count - rows)
+    return Batch(Texts(data, starts, stops)[:, :rows], lines[:rows], notes=notes)
 
 
 def _may_hold_comments(data: bytes) -> bool:

@@ -2,25 +2,34 @@
 
 from itertools import pairwise
 
-from rankfill.tables.cells import (
+from rankfill.tables.detection.looks import (
+    YEARS,
     is_missing,
     is_number,
     is_text,
-    is_unnamed,
-    names_ids,
     numbered_like,
     shape_of,
     whole,
 )
+from rankfill.tables.detection.names import is_unnamed, names_ids
 
-_YEARS = range(1800, 2200)
 _ROWS_JUDGED = 200
 _ROWS_TO_STAND_OUT = 8
+# Fewer numbers than this often rise by chance.
+_FEWEST_BESIDE_LABELS = 4
 
 
 def is_numbered_header(cells: list[str], below: list[list[str]]) -> bool:
-    corner, *names = cells
     rows = [row[: len(cells)] for row in below[:_ROWS_JUDGED] if len(row) >= len(cells)]
+    labels = {at for at, cell in enumerate(cells) if is_text(cell)}
+    # Words that no row repeats name columns of labels, and the numbers are judged alone.
+    if labels and all(_stands_apart(cells[at], {row[at] for row in rows}) for at in labels):
+        if _are_years(cells, rows):
+            return True
+        kept = [at for at in range(len(cells)) if at == 0 or at not in labels]
+        if len(kept) > _FEWEST_BESIDE_LABELS:
+            cells, rows = [cells[at] for at in kept], [[row[at] for at in kept] for row in rows]
+    corner, *names = cells
     if not names or not rows or not all(names) or len(set(names)) < len(names):
         return False
     ids, values = [row[0] for row in rows], [row[1:] for row in rows]
@@ -33,6 +42,20 @@ def is_numbered_header(cells: list[str], below: list[list[str]]) -> bool:
     if not corner:
         return _follow_empty_corner(names, ids, values)
     return is_text(corner) and not numbered_like(corner, ids) and _follow_word(names, ids, values)
+
+
+def _stands_apart(cell: str, column: set[str]) -> bool:
+    return cell not in column and not numbered_like(cell, column)
+
+
+def _are_years(cells: list[str], rows: list[list[str]]) -> bool:
+    """Years in order, either way, over cells that are not all years."""
+    places = [at for at, cell in enumerate(cells) if is_number(cell)]
+    names = [cells[at] for at in places]
+    if len(names) < 2 or not rows or not all(whole(name) in YEARS for name in names):
+        return False
+    in_order = _rising(names) or _rising(names[::-1])
+    return in_order and not all(whole(rows[0][at]) in YEARS for at in places)
 
 
 def _are_positions(rows: list[list[str]]) -> bool:
@@ -69,8 +92,6 @@ def _follow_empty_corner(names: list[str], ids: list[str], values: list[list[str
 
 def _follow_word(names: list[str], ids: list[str], values: list[list[str]]) -> bool:
     """The name of the id column, unless it is the first id."""
-    if len(names) >= 2 and _rising(names) and all(whole(name) in _YEARS for name in names):
-        return not all(whole(cell) in _YEARS for cell in values[0])
     if len(names) < 3:
         return False
     unlike_ids = not any(map(is_text, ids)) or len(set(map(shape_of, ids))) == 1 < len(ids)

@@ -3,13 +3,13 @@
 import re
 from collections import Counter
 
-from rankfill.tables.cells import is_number, is_text
-from rankfill.tables.ledger import Ledger
+from rankfill.tables.detection.looks import is_number, is_text
+from rankfill.tables.rules import Rules
 
 BLANKS = " "
 
 # On a tie the earlier wins: commas and spaces also occur inside fields.
-_CANDIDATES = ("\t", "::", ";", "|", ",", BLANKS)
+_USUAL = ("\t", "::", ";", "|", ",", BLANKS)
 _SPELLED = {"tab": "\t", "\\t": "\t", "space": BLANKS, "comma": ",", "semicolon": ";", "pipe": "|"}
 _EXCEL_HINT = re.compile(r'"?sep=([^"\n])"?[,;\t]*\n', re.IGNORECASE)
 _QUOTED = re.compile(r'"((?:[^"\n]|"")*+)"')
@@ -22,13 +22,15 @@ def hint_length(text: str) -> int:
     return hint.end() if hint else 0
 
 
-def find_separator(text: str, ledger: Ledger) -> str:
+def find_separator(text: str, rules: Rules) -> str:
     """The separator that best splits the first lines into equal rows that hold numbers."""
-    if given := ledger.options.separator:
-        given = _SPELLED.get(given.lower(), given)
+    given = rules.options.separator
+    given = given and _SPELLED.get(given.lower(), given)
+    # An append inherits a separator only if it uses it.
+    if given and (rules.asked.separator or given in text):
         if not given.isascii() or set(given) & set('"\n\r'):
             detail = "`separator` must be ASCII, and neither a quote nor a line end."
-            raise ledger.invalid(detail, "invalid_option")
+            raise rules.invalid(detail, "invalid_option")
         return given
     if (hint := _EXCEL_HINT.match(text)) and hint[1].isascii():
         return hint[1]
@@ -39,7 +41,7 @@ def find_separator(text: str, ledger: Ledger) -> str:
         _QUOTED.sub(lambda field: "0" if is_number(field[1]) else "x", line)
         for line in lines[:_LINES_JUDGED]
     ]
-    scores = {separator: _score(lines, separator) for separator in _CANDIDATES}
+    scores = {separator: _score(lines, separator) for separator in _USUAL}
     best = max(scores, key=scores.__getitem__)
     # A stray line or two must not hand the file to a separator that is inside its fields.
     return next(separator for separator in scores if scores[separator] >= 0.9 * scores[best])

@@ -13,7 +13,8 @@ from polars.exceptions import PanicException
 
 from rankfill.errors import RankfillError
 from rankfill.schemas.reading import MIB
-from rankfill.tables.ledger import Ledger, listed
+from rankfill.tables.notes import listed
+from rankfill.tables.rules import Rules
 
 ZIP_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")
 
@@ -25,7 +26,7 @@ _COMPRESSORS: dict[str, tuple[tuple[bytes, ...], Callable[[IO[bytes]], object]]]
 
 
 @contextmanager
-def damage_reported(kind: str, ledger: Ledger) -> Iterator[None]:
+def damage_reported(kind: str, rules: Rules) -> Iterator[None]:
     """Blame the file for whatever a format's library raises: each has many ways to fail."""
     try:
         yield
@@ -34,46 +35,45 @@ def damage_reported(kind: str, ledger: Ledger) -> Iterator[None]:
     except (Exception, PanicException) as error:
         cause = " ".join(str(error).split())[:200] or type(error).__name__
         detail = f"The {kind} file is truncated or damaged ({cause!r}). Save or send it again."
-        raise ledger.invalid(detail, "damaged_file") from error
+        raise rules.invalid(detail, "damaged_file") from error
 
 
 def compression_of(head: bytes) -> str | None:
     return next((name for name, (marks, _) in _COMPRESSORS.items() if head.startswith(marks)), None)
 
 
-def decompressed(file: IO[bytes], compression: str, ledger: Ledger) -> IO[bytes]:
+def decompressed(file: IO[bytes], compression: str, rules: Rules) -> IO[bytes]:
     """The content. A first pass keeps none of it, so a bomb or damage costs no memory."""
-    ledger.decide(compression=compression)
-    with damage_reported(compression, ledger):
+    with damage_reported(compression, rules):
         content = cast(IO[bytes], _COMPRESSORS[compression][1](file))
         while content.read(MIB):
-            ledger.enforce_unpacking(content.tell(), file.tell())
+            rules.enforce_unpacking(content.tell(), file.tell())
         content.seek(0)
     return content
 
 
-def open_archive(file: IO[bytes], ledger: Ledger) -> zipfile.ZipFile:
+def open_archive(file: IO[bytes], rules: Rules) -> zipfile.ZipFile:
     """A zip whose members are sound, and together within the limits."""
-    with damage_reported("zip", ledger):
+    with damage_reported("zip", rules):
         archive = zipfile.ZipFile(file)
         members = archive.infolist()
         # Python reads no more of a member than its declared size.
-        ledger.enforce_unpacking(sum(member.file_size for member in members), file.seek(0, 2))
+        rules.enforce_unpacking(sum(member.file_size for member in members), file.seek(0, 2))
         for member in members:
             if member.flag_bits & 1:
                 detail = "The zip is encrypted. Send it without a password."
-                raise ledger.invalid(detail, "unsupported_format")
+                raise rules.invalid(detail, "unsupported_format")
             if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
                 # Python unpacks the other methods with no bound on a single step.
                 detail = "The zip uses an unusual compression method. Use deflate, or gzip."
-                raise ledger.invalid(detail, "unsupported_format")
+                raise rules.invalid(detail, "unsupported_format")
             with archive.open(member) as content:
                 while content.read(MIB):
                     pass
     return archive
 
 
-def only_member(archive: zipfile.ZipFile, ledger: Ledger) -> IO[bytes]:
+def only_member(archive: zipfile.ZipFile, rules: Rules) -> IO[bytes]:
     """The one file in a zip, apart from the litter that macOS and Windows add."""
     members = [
         member
@@ -84,10 +84,9 @@ def only_member(archive: zipfile.ZipFile, ledger: Ledger) -> IO[bytes]:
     ]
     if len(members) != 1:
         names = listed(member.filename for member in members)
-        raise ledger.invalid(
-            f"The zip holds {len(members)} files{f' ({names})' * bool(names)}. "
+        raise rules.invalid(
+            f"The zip holds {len(members)} files{f' ({names})' if names else ''}. "
             "Send a zip of the one file to read.",
             "unsupported_format" if members else "empty_file",
         )
-    ledger.decide(compression="zip")
     return archive.open(members[0])

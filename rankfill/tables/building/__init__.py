@@ -1,0 +1,1 @@
+"""The last stage: all the cells become a dataset."""
