@@ -1,14 +1,17 @@
 """`rankfill predict`: values for the pairs in a file, with no server."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from rankfill.cli import files
 from rankfill.cli.local import LocalJob
 from rankfill.cli.options import with_flags
 from rankfill.errors import InvalidInput
 from rankfill.schemas.params import FitParams
-from rankfill.schemas.reading import ReadOptions
+from rankfill.schemas.reading import ReadAs, ReadOptions
+
+if TYPE_CHECKING:
+    from rankfill.dataset import Dataset
 
 PairsArgument = Annotated[
     Path, files.input_argument("PAIRS", "A table with a row id and a col id on each line")
@@ -46,9 +49,11 @@ def predict(
         from rankfill.tables.exports import export_frame
 
         found = []
-        model, read_as = job.model(
-            source, bar, lambda *data: found.append(read_pairs(pairs_source, *data, job.limits))
-        )
+
+        def read_before_fitting(dataset: "Dataset", read_as: ReadAs) -> None:
+            found.append(read_pairs(pairs_source, dataset, read_as, job.limits))
+
+        model, read_as = job.model(source, bar, read_before_fitting)
         bar.writing(out)
         out.file.writelines(export_frame(predictions_for(found[0], model), out.format))
     job.print_result(model, read_as, as_json, output)
