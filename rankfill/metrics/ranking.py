@@ -110,7 +110,7 @@ def ndcg(found: Floats, wanted: Ints, n: int = LIST_LENGTH) -> Floats:
 def ideal_gains(wanted: Ints, n: int = LIST_LENGTH) -> Floats:
     """The gain of a list of n that starts with all of a row's test entries, at least one."""
     places = np.minimum(wanted, n)
-    return np.cumsum(_discounts(places.max(initial=1)))[places - 1]
+    return np.asarray(np.cumsum(_discounts(places.max(initial=1)))[places - 1])
 
 
 def _discounts(n: int) -> Floats:

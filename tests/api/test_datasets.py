@@ -7,7 +7,7 @@ import pytest
 from rankfill.schemas.records import DatasetInfo
 from rankfill.schemas.results import Spectrum
 from tests.api.helpers import ok, refusal, send_head, uploads_on_disk
-from tests.support.service import ratings_csv, until
+from tests.support.service import SMALL_CSV, ratings_csv, until
 
 CSV = b"user,item,rating\nann,alien,5\nann,dune,0\nbo,alien,2.5\n"
 JSON = {

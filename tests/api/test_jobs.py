@@ -5,9 +5,10 @@ from uuid import uuid4
 
 import pytest
 
-from rankfill.schemas.records import Job
+from rankfill.schemas.records import Job, Page
+from rankfill.schemas.results import Iteration
 from tests.api.helpers import events, metric, ok, refusal, send_head
-from tests.support.service import until
+from tests.support.service import ENDLESS, until
 
 QUICK = {"method": "adaptive-impute", "rank": 2}
 

@@ -121,7 +121,10 @@ def build_terms(log: Log, seed: int, say: Callable[[str], None]) -> Terms:
         steps = _steps(entries, log.times, rng)
         links[Link.NEXT] = _leaning(regress(*steps, width, (K["sp"], K["slam"])), counts, 0)
 
-    rank = min(int(np.clip(FACTOR_CELLS // size, 16, K["rank"])), max(min(entries.shape) // 3, min(32, *entries.shape)))
+    rank = min(
+        int(np.clip(FACTOR_CELLS // size, 16, K["rank"])),
+        max(min(entries.shape) // 3, min(32, *entries.shape)),
+    )
     values, vectors = leading_vectors(_normalised(entries), rank, rng, partial(say, "factors"))
     traits = _traits(log, counts, levels)
     return Terms(tuple(links.values()), Factors.of(vectors), values, counts, traits, levels)
