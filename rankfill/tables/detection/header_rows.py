@@ -47,10 +47,13 @@ def _repeat(names: list[str]) -> bool:
     return len(set(filled)) < len(filled)
 
 
+def _or_the_last(last: str, name: str) -> str:
+    return name or last
+
+
 def _joined(upper: list[str], lower: list[str]) -> list[str]:
     """`gdp/2010`. A merged cell of a sheet has its name only over its first column."""
-    spread: list[str] = list(accumulate(upper, lambda last, name: name or last))
-    spread += [""] * len(lower)
+    spread = [*accumulate(upper, _or_the_last), *[""] * len(lower)]
     return ["/".join(filter(None, pair)) for pair in zip(spread, lower, strict=False)]
 
 

@@ -16,7 +16,7 @@ from rankfill.tables.texts import Bytes, Texts, span_type
 
 _QUOTE, _BACKSLASH, _COMMA, _COLON, _END, _SPACE, _TAB, _POINT, _ZERO = map(ord, '"\\,:\n \t.0')
 _LIST, _LIST_END, _OBJECT, _OBJECT_END = map(ord, "[]{}")
-_NULL, _TRUE, _FALSE = (tuple(word) for word in (b"null", b"true", b"false"))
+_NULL, _TRUE, _FALS = (tuple(word) for word in (b"null", b"true", b"fals"))
 _NOT_PLAIN = -1
 
 
@@ -134,8 +134,8 @@ def _cell(data: Bytes, start: int, words_allowed: bool) -> tuple[int, int, int]:
     """The span of the value that starts here, and where it ends in the text."""
     if data[start] == _QUOTE:
         at = start + 1
-        while (byte := data[np.uint64(at)]) != _QUOTE:
-            if byte == _BACKSLASH or byte < _SPACE:
+        while data[np.uint64(at)] != _QUOTE:
+            if data[np.uint64(at)] == _BACKSLASH or data[np.uint64(at)] < _SPACE:
                 return 0, 0, _NOT_PLAIN
             at += 1
         return start + 1, at, at + 1
@@ -143,8 +143,8 @@ def _cell(data: Bytes, start: int, words_allowed: bool) -> tuple[int, int, int]:
     at = _past_digits(data, digits)
     if at > digits:
         point = at
-        if data[at] == _POINT and (fraction := _past_digits(data, at + 1)) > at + 1:
-            at = fraction
+        if data[at] == _POINT and _past_digits(data, at + 1) > at + 1:
+            at = _past_digits(data, at + 1)
         if data[at] == ord("e") or data[at] == ord("E"):
             power = at + 1 + (data[at + 1] == ord("-") or data[at + 1] == ord("+"))
             at = _past_digits(data, power)
@@ -156,7 +156,7 @@ def _cell(data: Bytes, start: int, words_allowed: bool) -> tuple[int, int, int]:
         return start, start, start + 4
     if words_allowed and word == _TRUE:
         return start, start + 4, start + 4
-    if words_allowed and (*word, data[start + 4]) == _FALSE:
+    if words_allowed and word == _FALS and data[start + 4] == ord("e"):
         return start, start + 5, start + 5
     return 0, 0, _NOT_PLAIN
 
