@@ -14,7 +14,7 @@ from rankfill.entries import Entries, Merge
 from rankfill.errors import InvalidInput
 from rankfill.schemas.reading import Kind
 from rankfill.stored.array_file import Arrays
-from rankfill.stored.parts import as_json_array, checked, from_json_array
+from rankfill.stored.parts import as_json_array, checked, from_json_array, under
 
 Id = str | int
 UNKNOWN = -1
@@ -103,8 +103,8 @@ class Dataset:
     """When each entry was last seen, in the order of `entries.values`. Later is larger."""
     labels: Mapping[int, Sequence[str]] | None = None
     """For each col of text in a table: its labels. Its values are positions among them."""
-    source: NDArray[np.uint8] | None = None
-    """The file that a table came from, so that it can be given back with its gaps filled."""
+    source: Arrays | None = None
+    """A table's file and the place of each cell in it, as `tables.origin.Origin` keeps them."""
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -128,6 +128,12 @@ class Dataset:
 
         Known ids keep their positions.
         """
+        if "table" in (self.kind, newer.kind):
+            raise InvalidInput(
+                "A dataset of kind=table is given back as the one file that it came from, so it "
+                "takes no appends and cannot be appended. Upload all the rows as one file.",
+                code="append_to_table",
+            )
         row_ids = self.row_ids.extended(newer.row_ids)
         col_ids = self.col_ids.extended(newer.col_ids)
         new_rows = row_ids.exact_positions(newer.row_ids)[newer.entries.rows()]
@@ -140,11 +146,10 @@ class Dataset:
             return Entries.from_triples(rows, cols, values, (len(row_ids), len(col_ids)), merge)
 
         adds_up = self.kind == "interactions"
-        labels, new_values = _labels_of_both(self, newer)
-        entries = merged(self.entries.values, new_values, "sum" if adds_up else "last")
+        entries = merged(self.entries.values, newer.entries.values, "sum" if adds_up else "last")
         both_times = _times_of_both(self, newer)
         times = merged(*both_times, "max").values if both_times else None
-        return Dataset(row_ids, col_ids, entries, self.kind, times, labels)
+        return Dataset(row_ids, col_ids, entries, self.kind, times)
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:
         """Plain arrays, to be stored without pickle. Ids are the bytes of a JSON list."""
@@ -157,8 +162,7 @@ class Dataset:
             "kind": as_json_array(self.kind),
             "times": self.times,
             "labels": as_json_array(list(self.labels.items())) if self.labels else None,
-            "source": self.source,
-        }
+        } | {f"source.{name}": array for name, array in (self.source or {}).items()}
         return {name: array for name, array in arrays.items() if array is not None}
 
     @classmethod
@@ -169,9 +173,8 @@ class Dataset:
         entries = Entries(starts, cols, values, (len(row_ids), len(col_ids)))
         kind: Kind = from_json_array(arrays["kind"]) if "kind" in arrays else "values"
         labels = dict(from_json_array(arrays["labels"])) if "labels" in arrays else None
-        return cls(
-            row_ids, col_ids, entries, kind, arrays.get("times"), labels, arrays.get("source")
-        )
+        source = under(arrays, "source") or None
+        return cls(row_ids, col_ids, entries, kind, arrays.get("times"), labels, source)
 
     def check(self) -> None:
         """Raise ValueError unless it is sound. Kernels trust positions, and a file may not be."""
@@ -183,40 +186,11 @@ class Dataset:
             raise ValueError(f"unknown kind {self.kind!r}")
         if self.times is not None:
             checked(self.times, "f8", len(self.entries))
-        if self.source is not None:
-            checked(self.source, "u1", None)
         if self.labels:
             counts = self.label_counts()[self.entries.cols]
             codes = self.entries.values[counts > 0]
             if np.any((codes < 0) | (codes >= counts[counts > 0]) | (codes % 1 > 0)):
                 raise ValueError("a value is not the position of a label")
-
-
-def _labels_of_both(
-    older: Dataset, newer: Dataset
-) -> tuple[Mapping[int, Sequence[str]] | None, Floats]:
-    """The labels of both, and the newer values with their labels' positions among those."""
-    if not (older.labels or newer.labels):
-        return None, newer.entries.values
-    labels, values = dict(older.labels or {}), newer.entries.values.copy()
-    places = older.col_ids.extended(newer.col_ids).exact_positions(newer.col_ids).tolist()
-    filled = np.flatnonzero(older.entries.col_counts())
-    for col in np.flatnonzero(newer.entries.col_counts()).tolist():
-        new = (newer.labels or {}).get(col)
-        if places[col] in filled and (new is None) == (places[col] in labels):
-            raise InvalidInput(
-                f"The column {newer.col_ids[col]!r} holds text in one table and numbers in the "
-                "other. Upload both as one file.",
-                code="column_type_changed",
-            )
-        if new is not None:
-            both, cells = (
-                Ids(labels.get(places[col], ())).extended(Ids(new)),
-                newer.entries.cols == col,
-            )
-            labels[places[col]] = both.names
-            values[cells] = both.exact_positions(Ids(new))[values[cells].astype(int)]
-    return labels, values
 
 
 def _times_of_both(older: Dataset, newer: Dataset) -> tuple[Floats, Floats] | None:
