@@ -6,14 +6,14 @@ COPY distribution distribution
 COPY rankfill rankfill
 COPY worker worker
 RUN python -m venv /opt/rankfill \
-    && /opt/rankfill/bin/pip install --no-cache-dir -c constraints.txt .
+    && /opt/rankfill/bin/pip install --no-cache-dir -c constraints.txt ".[dask]"
 
 FROM python:3.11-slim
 ENV PATH=/opt/rankfill/bin:$PATH \
     NUMBA_CACHE_DIR=/var/cache/rankfill \
     RANKFILL_DATA_DIR=/data
 RUN useradd --uid 10001 --no-create-home rankfill \
-    && install -d -o rankfill -g rankfill /data /var/cache/rankfill
+    && install -d -o rankfill -g rankfill /data /sources /var/cache/rankfill
 COPY --from=build /opt/rankfill /opt/rankfill
 USER 10001
 WORKDIR /data

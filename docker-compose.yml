@@ -1,7 +1,11 @@
 # docker compose up --build --scale worker=2
 #
-# The API is published on this machine's loopback only, and Redis not at all. Set RANKFILL_API_KEY
-# before you publish the port more widely.
+# With a Dask cluster (see docs/cluster.md):
+#   RANKFILL_DASK_SCHEDULER=tcp://dask-scheduler:8786 \
+#     docker compose --profile dask up --build --scale dask-worker=3
+#
+# The API is published on this machine's loopback only, and Redis and Dask not at all. Set
+# RANKFILL_API_KEY before you publish the port more widely.
 
 x-rankfill: &rankfill
   build: .
@@ -12,6 +16,7 @@ x-rankfill: &rankfill
   security_opt: ["no-new-privileges:true"]
   volumes:
     - data:/data
+    - &sources sources:/sources:ro
   depends_on:
     redis:
       condition: service_healthy
@@ -19,6 +24,17 @@ x-rankfill: &rankfill
 x-settings: &settings
   RANKFILL_DATA_DIR: /data
   RANKFILL_REDIS_URL: redis://redis:6379/0
+  RANKFILL_DASK_SCHEDULER: ${RANKFILL_DASK_SCHEDULER:-}
+  RANKFILL_SOURCE_ROOT: /sources
+
+# Whoever reaches the scheduler or a worker can run code there, so they get no port and no data.
+x-dask: &dask
+  <<: *rankfill
+  profiles: [dask]
+  entrypoint: [dask]
+  working_dir: /tmp
+  volumes: [*sources]
+  depends_on: []
 
 services:
   api:
@@ -52,6 +68,15 @@ services:
       timeout: 20s
       start_period: 5m
 
+  dask-scheduler:
+    <<: *dask
+    command: [scheduler, --host, 0.0.0.0, --port, "8786", --no-dashboard, --dashboard-address, "127.0.0.1:0"]
+
+  dask-worker:
+    <<: *dask
+    command: [worker, "tcp://dask-scheduler:8786", --no-dashboard, --dashboard-address, "127.0.0.1:0"]
+    depends_on: [dask-scheduler]
+
   redis:
     image: redis:7-alpine
     command: [redis-server, --port, "6379", --dir, /data, --appendonly, "yes"]
@@ -66,3 +91,4 @@ services:
 volumes:
   data:
   redis:
+  sources:

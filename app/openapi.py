@@ -65,7 +65,8 @@ UPLOAD_BODY = {
     "requestBody": {
         "required": True,
         "description": "Delimited text, JSON, JSON Lines, xlsx, Parquet, MatrixMarket or `.npz`, "
-        "compressed or not, under any Content-Type; or a form with the part `file`.",
+        "compressed or not, under any Content-Type; or a form with the part `file`. "
+        'Or `{"source": "ratings/*.parquet"}`, to read files under RANKFILL_SOURCE_ROOT in place.',
         "content": {
             "text/csv": {"schema": {"type": "string"}, "examples": examples.CSV},
             "application/json": {

@@ -15,6 +15,7 @@ from rankfill.schemas.results import Evaluation, Spectrum
 from rankfill.service.settings import Settings
 from rankfill.service.storage.idempotency import Idempotency
 from rankfill.service.store import Store
+from rankfill.sources import asked_source, read_source
 from rankfill.tables import read_file
 
 SPECTRUM_LENGTH = 50
@@ -41,7 +42,11 @@ class StoreDataset(Errand):
         once = Idempotency.of_upload(self.key, self.path, asked)
         if earlier := datasets.earlier(once):
             return earlier
-        reading = read_file(self.path, self.options, settings)
+        if (source := asked_source(self.path)) is not None:
+            root, scheduler = settings.source_root, settings.dask_scheduler
+            reading = read_source(root, source, self.options, settings, self.path.parent, scheduler)
+        else:
+            reading = read_file(self.path, self.options, settings)
         self.path.unlink()  # The dataset may need its room.
         if self.parent_id is None:
             return datasets.add(*reading, name=self.name, idempotency=once)

@@ -48,6 +48,8 @@ class Settings(BaseSettings, ReadLimits):
     retention_days: Positive | None = None
     model_cache_bytes: Size = ByteSize(2 * GIB)
     disk_cache_bytes: Size = ByteSize(20 * GIB)
+    source_root: str | None = None
+    dask_scheduler: str | None = None
 
     api_key: SecretStr | None = None
     read_api_key: SecretStr | None = None
@@ -117,6 +119,13 @@ class Settings(BaseSettings, ReadLimits):
         if url and not url.startswith("s3://"):
             raise ValueError("use s3://BUCKET/PREFIX, or leave it unset for the data folder")
         return url
+
+    @field_validator("source_root")
+    @classmethod
+    def _names_a_folder_or_bucket(cls, place: str | None) -> str | None:
+        if place and "://" in place and not place.startswith("s3://"):
+            raise ValueError("give a folder, or s3://BUCKET/PREFIX")
+        return place
 
     @field_validator("api_key", "read_api_key")
     @classmethod

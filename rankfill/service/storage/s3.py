@@ -40,27 +40,31 @@ class BucketFailed(Unavailable):
     status: int | None = None
 
 
+def open_bucket(url: str, retry_seconds: float) -> S3Store:
+    return S3Store.from_url(
+        url,
+        # We delete one key at a time, and not every store has the bulk request.
+        disable_bulk_delete=True,
+        client_options={
+            "allow_http": _endpoint_is_plain_http(),
+            "connect_timeout": "2s",
+            "read_timeout": "15s",
+            "timeout": "1h",
+        },
+        retry_config={
+            "retry_timeout": timedelta(seconds=retry_seconds),
+            "max_retries": 1000,  # The time is the bound.
+            "backoff": {"max_backoff": timedelta(seconds=min(1, retry_seconds / 5))},
+        },
+    )
+
+
 class S3:
     """The endpoint, the region and the credentials come from the usual `AWS_*` variables."""
 
     def __init__(self, url: str, retry_seconds: float) -> None:
         with _bucket_errors():
-            self._client = S3Store.from_url(
-                url,
-                # We delete one key at a time, and not every store has the bulk request.
-                disable_bulk_delete=True,
-                client_options={
-                    "allow_http": _endpoint_is_plain_http(),
-                    "connect_timeout": "2s",
-                    "read_timeout": "15s",
-                    "timeout": "1h",
-                },
-                retry_config={
-                    "retry_timeout": timedelta(seconds=retry_seconds),
-                    "max_retries": 1000,  # The time is the bound.
-                    "backoff": {"max_backoff": timedelta(seconds=min(1, retry_seconds / 5))},
-                },
-            )
+            self._client = open_bucket(url, retry_seconds)
 
     def read(self, key: str) -> Version:
         with _bucket_errors():

@@ -15,21 +15,21 @@ from rankfill.tables.rules import Rules
 from rankfill.tables.table import Batch, Table, ragged
 
 
-def build_long(table: Table, layout: Long, rules: Rules) -> Built:
-    builder = _LongBuilder(table, layout, rules)
+def build_long(table: Table, layout: Long, rules: Rules, triples: Triples | None = None) -> Built:
+    builder = _LongBuilder(table, layout, rules, triples or Triples(layout.kind, rules))
     for batch in table.batches:
         builder.add(batch)
     return builder.built()
 
 
 class _LongBuilder:
-    def __init__(self, table: Table, layout: Long, rules: Rules) -> None:
+    def __init__(self, table: Table, layout: Long, rules: Rules, triples: Triples) -> None:
         self._table, self._layout, self._rules = table, layout, rules
         self._notes = layout.notes
         self._numbers = NumberParser(rules, table.form.separator, yes_no=True)
         self._times = None if layout.time is None else TimeParser(layout.time, rules)
         self._events = EventWeights(rules)
-        self._triples = Triples(layout.kind, rules)
+        self._triples = triples
         self._row_index, self._col_index = IdIndex("row", rules), IdIndex("col", rules)
         self._timeless = Notes()
 
