@@ -1,93 +1,23 @@
 """Entries together with the caller's own ids."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from itertools import count, islice, repeat
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Self, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rankfill.arrays import Floats, Ints
+from rankfill.arrays import Floats, Ints, Mask
 from rankfill.entries import Entries, Merge
 from rankfill.errors import InvalidInput
+from rankfill.features.table import Features, FeatureTable
+from rankfill.ids import UNKNOWN, Id, Ids
+from rankfill.schemas.features import SIDES, Side
 from rankfill.schemas.reading import Kind
 from rankfill.stored.array_file import Arrays
-from rankfill.stored.parts import as_json_array, checked, from_json_array, under
+from rankfill.stored.parts import as_json_array, checked, from_json_array, pack, under, unpack
 
-Id = str | int
-UNKNOWN = -1
-
-# One call over more ids than this would keep other threads from the interpreter too long.
-_AT_A_TIME = 50_000
-
-
-class Ids:
-    """The ids of one side, by position. Ids are text: `7` and `"7"` are one, `"007"` another."""
-
-    def __init__(self, names: Iterable[str]) -> None:
-        self.names = list(names)
-
-    @classmethod
-    def counting(cls, size: int) -> Self:
-        """The ids of a matrix that has none: its 0-based positions."""
-        return cls(map(str, range(size)))
-
-    def __len__(self) -> int:
-        return len(self.names)
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.names)
-
-    def __getitem__(self, position: int) -> str:
-        return self.names[position]
-
-    @cached_property
-    def _positions(self) -> dict[Id, int]:
-        positions: dict[Id, int] = {}
-        for first in range(0, len(self), _AT_A_TIME):
-            positions.update(zip(self.names[first : first + _AT_A_TIME], count(first)))
-        return positions
-
-    def position(self, name: Id) -> int:
-        """Where an id stands, or `UNKNOWN`. Unless it is an id itself, `7.0` stands for `7`."""
-        text = str(name)
-        position = self._positions.get(text, UNKNOWN)
-        if position == UNKNOWN and (whole := _whole_number(name, text)):
-            return self._positions.get(whole, UNKNOWN)
-        return position
-
-    def positions(self, names: Sequence[Id]) -> Ints:
-        positions, waiting = np.empty(len(names), np.int32), iter(names)
-        for first in range(0, len(names), _AT_A_TIME):
-            some = list(islice(waiting, _AT_A_TIME))
-            # Converting ids that are text already would double the time of a large batch.
-            texts = some if set(map(type, some)) <= {str} else map(str, some)
-            found = positions[first : first + len(some)]
-            found[:] = np.fromiter(map(self._positions.get, texts, repeat(UNKNOWN)), np.int32)
-            missed = np.flatnonzero(found == UNKNOWN)
-            found[missed] = [self.position(some[place]) for place in missed.tolist()]
-        return positions
-
-    def exact_positions(self, other: "Ids") -> Ints:
-        """Where each of `other` stands, letter for letter."""
-        return np.fromiter(map(self._positions.get, other, repeat(UNKNOWN)), np.int32, len(other))
-
-    def known_positions(self, names: Sequence[Id]) -> Ints:
-        positions = self.positions(names)
-        return np.compress(positions != UNKNOWN, positions)
-
-    def extended(self, other: "Ids") -> "Ids":
-        """These ids in their places, then the new ones among `other`."""
-        return Ids([*self, *(name for name in other if name not in self._positions)])
-
-
-def _whole_number(name: object, text: str) -> str | None:
-    """The digits of a whole number that a frame's column has turned into a float."""
-    if text.endswith(".0") and text[:-2].removeprefix("-").isdigit():
-        return text[:-2]
-    return str(int(name)) if isinstance(name, float | np.floating) and name.is_integer() else None
+__all__ = ["UNKNOWN", "Dataset", "Id", "Ids"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,10 +35,37 @@ class Dataset:
     """For each col of text in a table: its labels. Its values are positions among them."""
     source: Arrays | None = None
     """A table's file and the place of each cell in it, as `tables.origin.Origin` keeps them."""
+    row_features: Features | None = None
+    col_features: Features | None = None
 
     @property
     def shape(self) -> tuple[int, int]:
         return self.entries.shape
+
+    def ids(self, side: Side) -> Ids:
+        return self.row_ids if side == "row" else self.col_ids
+
+    def features(self, side: Side) -> Features | None:
+        return self.row_features if side == "row" else self.col_features
+
+    def with_features(self, side: Side, table: FeatureTable, keep_terms: bool = False) -> Self:
+        """With these features over any earlier ones. New ids become rows or cols, at the end.
+
+        `keep_terms` is for a dataset that has been fitted: its model knows the earlier terms only.
+        """
+        if self.kind == "table":
+            detail = "A table's features are its own columns. Add them to its file, and upload it."
+            raise InvalidInput(detail, code="no_features")
+        ids, earlier = self.ids(side).extended(table.ids), self.features(side)
+        features = table.features.at(table.ids.exact_positions(ids))
+        if earlier:
+            features = earlier.padded(len(ids)).overlaid(features)
+        features = features if keep_terms else features.studied()
+        if side == "row":
+            entries = self.entries.padded((len(ids), self.shape[1]))
+            return replace(self, entries=entries, row_ids=ids, row_features=features)
+        entries = self.entries.padded((self.shape[0], len(ids)))
+        return replace(self, entries=entries, col_ids=ids, col_features=features)
 
     def label_counts(self) -> Ints:
         """(cols,), with 0 for a col of numbers."""
@@ -122,6 +79,11 @@ class Dataset:
         if self.times is None:
             return self.entries.of_rows(rows), None
         return self.entries.of_rows(rows), self.entries.with_values(self.times).of_rows(rows).values
+
+    def where(self, keep: Mask) -> Self:
+        """With the entries that `keep` marks, and the same ids."""
+        times = None if self.times is None else self.times[keep]
+        return replace(self, entries=self.entries.where(keep), times=times)
 
     def appended(self, newer: "Dataset") -> "Dataset":
         """These entries plus the newer ones, whose values win and whose strengths add up.
@@ -149,7 +111,19 @@ class Dataset:
         entries = merged(self.entries.values, newer.entries.values, "sum" if adds_up else "last")
         both_times = _times_of_both(self, newer)
         times = merged(*both_times, "max").values if both_times else None
-        return Dataset(row_ids, col_ids, entries, self.kind, times)
+        both = Dataset(
+            row_ids,
+            col_ids,
+            entries,
+            self.kind,
+            times,
+            row_features=self.row_features and self.row_features.padded(len(row_ids)),
+            col_features=self.col_features and self.col_features.padded(len(col_ids)),
+        )
+        for side in SIDES:
+            if features := newer.features(side):
+                both = both.with_features(side, FeatureTable(newer.ids(side), features))
+        return both
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:
         """Plain arrays, to be stored without pickle. Ids are the bytes of a JSON list."""
@@ -163,7 +137,8 @@ class Dataset:
             "times": self.times,
             "labels": as_json_array(list(self.labels.items())) if self.labels else None,
         } | {f"source.{name}": array for name, array in (self.source or {}).items()}
-        return {name: array for name, array in arrays.items() if array is not None}
+        features = pack({"row_features": self.row_features, "col_features": self.col_features})
+        return {name: array for name, array in arrays.items() if array is not None} | features
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> Self:
@@ -173,13 +148,17 @@ class Dataset:
         entries = Entries(starts, cols, values, (len(row_ids), len(col_ids)))
         kind: Kind = from_json_array(arrays["kind"]) if "kind" in arrays else "values"
         labels = dict(from_json_array(arrays["labels"])) if "labels" in arrays else None
-        source = under(arrays, "source") or None
-        return cls(row_ids, col_ids, entries, kind, arrays.get("times"), labels, source)
+        features = (unpack(arrays, f"{side}_features", Features) for side in SIDES)
+        times, source = arrays.get("times"), under(arrays, "source") or None
+        return cls(row_ids, col_ids, entries, kind, times, labels, source, *features)
 
     def check(self) -> None:
         """Raise ValueError unless it is sound. Kernels trust positions, and a file may not be."""
         self.entries.check()
-        for ids in (self.row_ids, self.col_ids):
+        for side in SIDES:
+            ids = self.ids(side)
+            if features := self.features(side):
+                checked(features.described, "?", len(ids))
             if not set(map(type, ids)) <= {str} or len(set(ids)) < len(ids):
                 raise ValueError("ids must be distinct texts")
         if self.kind not in get_args(Kind):

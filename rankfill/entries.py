@@ -110,6 +110,11 @@ class Entries:
     def with_values(self, values: Floats) -> Self:
         return replace(self, values=values)
 
+    def padded(self, shape: tuple[int, int]) -> Self:
+        """With empty rows and cols at the end."""
+        starts = np.pad(self.starts, (0, shape[0] - self.shape[0]), "edge")
+        return replace(self, starts=starts, shape=shape)
+
     def where(self, keep: Mask) -> Self:
         """The entries that `keep` marks, in a matrix of the same shape."""
         starts = indexing.kept_starts(frozen(self.starts), keep)

@@ -102,6 +102,10 @@ class Estimate:
         cells = self.mean + self.col_offsets[cols] + self.col_scales[cols] * scores
         return self.clipped(cells, cols)
 
+    def bounded(self, values: Floats) -> Floats:
+        """Within the bounds that hold for every col."""
+        return np.clip(values, *self.limits)
+
     def clipped(self, cells: Floats, cols: Ints | slice = slice(None)) -> Floats:
         """`cells` is (..., len(cols))."""
         return np.clip(cells, *self.col_limits[:, cols])

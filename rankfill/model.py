@@ -1,7 +1,7 @@
 """A fitted model, and what can be asked of it by the caller's own ids."""
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
 
@@ -12,8 +12,10 @@ from rankfill.arrays import Floats, Ints
 from rankfill.dataset import UNKNOWN, Dataset, Id
 from rankfill.errors import InvalidInput, Unreadable
 from rankfill.estimate import Estimate
+from rankfill.features.table import FeatureTable
 from rankfill.lookups.answers import FoldedRow, PredictedCell, PredictedCells, Ranked
 from rankfill.lookups.evaluation import ranking_on
+from rankfill.lookups.extending import extended
 from rankfill.lookups.known_ids import KnownIds
 from rankfill.lookups.linear import LinearPredictor
 from rankfill.lookups.lists import ListRequest, Lists
@@ -28,6 +30,7 @@ from rankfill.methods.relevance import Relevance, usual_liked_from
 from rankfill.metrics.errors import score
 from rankfill.metrics.ranking import LIST_LENGTH
 from rankfill.output import replacing
+from rankfill.schemas.features import SIDES, Side
 from rankfill.schemas.params import Ordering
 from rankfill.schemas.reading import ReadAs
 from rankfill.schemas.results import Basis, Evaluation, FitResult
@@ -43,11 +46,12 @@ Prediction, Predictions, FoldIn = PredictedCell, PredictedCells, FoldedRow
 
 # Indexed by 2 * (the row is unknown) + (the col is unknown).
 _BASES: tuple[Basis, ...] = ("model", "row_only", "col_only", "global")
+_FROM_FEATURES = np.array([None, "row", "col", "both"], object)
 _NO_FILTERS = Filters()
 
 
 class Model:
-    """Immutable, and safe to share between threads. An id without entries counts as unknown."""
+    """Immutable, and safe to share between threads. An id needs entries or features to be known."""
 
     read_as: ReadAs | None = None
     """How its data was read, where that is known. Exports follow it."""
@@ -63,8 +67,11 @@ class Model:
         """`parts` is the linear model of the values, which only interactions lack."""
         self.dataset, self.parts, self.result = dataset, parts, result
         self.relevance, self.local = relevance, local
-        self._rows = KnownIds(dataset.row_ids, dataset.entries.row_counts())
-        self._cols = KnownIds(dataset.col_ids, dataset.entries.col_counts())
+        self._rows, self._cols = known = [
+            KnownIds(dataset, side, bool(parts.feature_prior(side)) if parts else side == "col")
+            for side in SIDES
+        ]
+        self._has_featured = any(side.by_features_alone.any() for side in known)
         by_relevance = RelevancePredictor(relevance, dataset) if relevance else None
         self._values: Predictor
         if parts is not None:
@@ -74,7 +81,7 @@ class Model:
             self._values = by_relevance
         else:
             raise ValueError("a model needs values or relevance")
-        self.lists = Lists(dataset, self._values, by_relevance, result.recommend_by)
+        self.lists = Lists(dataset, known, self._values, by_relevance, result.recommend_by)
 
     def __repr__(self) -> str:
         rows, cols = self.dataset.shape
@@ -104,6 +111,8 @@ class Model:
         basis = _BASES[2 * (i == UNKNOWN) + (j == UNKNOWN)]
         observed = self.dataset.entries.value_at(i, j) if basis == "model" else None
         cell = PredictedCell(str(row), str(col), *self._values.cell(i, j), observed, basis)
+        if self._has_featured:
+            cell.from_features = self._from_features(i, j)
         if self.dataset.labels and j in self.dataset.labels:
             labelled = self.predict_many([row], [col])
             if labelled.labels and labelled.probabilities:
@@ -121,7 +130,10 @@ class Model:
         i, j = self._rows.positions(rows), self._cols.positions(cols)
         basis = np.array(_BASES, object)[2 * (i == UNKNOWN) + (j == UNKNOWN)]
         found = self._values.cells(i, j)
-        return PredictedCells(*found[:2], basis.tolist()).having(**self._labels(j, found))
+        cells = PredictedCells(*found[:2], basis.tolist()).having(**self._labels(j, found))
+        if self._has_featured:
+            cells.from_features = self._from_features(i, j).tolist()
+        return cells
 
     def recommend(
         self,
@@ -132,9 +144,10 @@ class Model:
         by: Ordering | None = None,
         offset: int = 0,
         explain: bool = False,
+        show: Sequence[str] = (),
     ) -> list[Ranked]:
         """The `n` best cols for a row, best first, from place `offset` on."""
-        asked = ListRequest(n, filters, by, offset, explain)
+        asked = ListRequest(n, filters, by, offset, explain, show)
         return self.lists.of_row(self._rows.position(row), asked)
 
     def similar_rows(
@@ -146,9 +159,10 @@ class Model:
         by: Ordering | None = None,
         offset: int = 0,
         explain: bool = False,
+        show: Sequence[str] = (),
     ) -> list[Ranked]:
         """The nearest rows, with their cosines."""
-        return self.lists.similar("row", row, ListRequest(n, filters, by, offset, explain))
+        return self.lists.similar("row", row, ListRequest(n, filters, by, offset, explain, show))
 
     def similar_cols(
         self,
@@ -159,8 +173,9 @@ class Model:
         by: Ordering | None = None,
         offset: int = 0,
         explain: bool = False,
+        show: Sequence[str] = (),
     ) -> list[Ranked]:
-        return self.lists.similar("col", col, ListRequest(n, filters, by, offset, explain))
+        return self.lists.similar("col", col, ListRequest(n, filters, by, offset, explain, show))
 
     def fold_in(
         self,
@@ -172,11 +187,15 @@ class Model:
         by: Ordering | None = None,
         offset: int = 0,
         explain: bool = False,
+        show: Sequence[str] = (),
+        features: Mapping[str, Any] | None = None,
     ) -> FoldedRow:
         """Values at `cols` and the `n` best cols for a new row, given as (col, value) pairs."""
         own, unknown_cols = row_entries(entries, self.dataset, self._cols)
+        if features:
+            own = own._replace(terms=self.lists.features("row").terms_for(features))
         row, j = self._values.new_row(own), self._cols.positions(cols)
-        items = self.lists.best(row, own, ListRequest(n, filters, by, offset, explain))
+        items = self.lists.best(row, own, ListRequest(n, filters, by, offset, explain, show))
         found = row.at(j)
         return FoldedRow(*found[:2], items, unknown_cols).having(**self._labels(j, found))
 
@@ -207,6 +226,17 @@ class Model:
             errors.ranking = ranking_on(dataset, self.dataset, self.lists, length, liked_from, by)
         return errors
 
+    def with_features(self, side: Side, table: FeatureTable) -> "Model":
+        """A model that has these features over its own, without a refit. New ids become known."""
+        dataset = self.dataset.with_features(side, table, keep_terms=True)
+        parts = self.parts and extended(self.parts, dataset)
+        relevance = self.relevance and self.relevance.extended(dataset)
+        # Local models know their own cols only, and hold a line for each of their rows.
+        local = self.local if dataset.shape == self.dataset.shape else None
+        model = Model(dataset, parts, self.result, relevance, local)
+        model.read_as = self.read_as
+        return model
+
     def completed_rows(self, first: int = 0, stop: int | None = None) -> Floats:
         """Dense rows by position, all by default: observed values kept, and the rest filled."""
         rows = np.arange(*slice(first, stop).indices(self.dataset.shape[0]))
@@ -231,7 +261,7 @@ class Model:
 
     @classmethod
     def from_arrays(cls, arrays: Arrays, dataset: Dataset, result: FitResult) -> Self:
-        parts, (rows, cols) = Parts.from_arrays(arrays, dataset.entries.col_counts()), dataset.shape
+        parts, (rows, cols) = Parts.from_arrays(arrays), dataset.shape
         relevance = unpack(arrays, "relevance", Relevance)
         local, fills = unpack(arrays, "local", LocalModel), unpack(arrays, "fills", TableFills)
         agreements = (
@@ -260,6 +290,10 @@ class Model:
 
     def _contents(self, read_as: ReadAs | None = None) -> ModelContents:
         return ModelContents(self.dataset, self.to_arrays(), self.result, read_as or self.read_as)
+
+    def _from_features(self, rows: Ints | int, cols: Ints | int) -> Any:
+        sides = self._rows.by_features_alone[rows] + 2 * self._cols.by_features_alone[cols]
+        return _FROM_FEATURES[sides]
 
     def _liked_from(self) -> float | None:
         if self.relevance:

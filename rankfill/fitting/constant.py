@@ -4,26 +4,26 @@ from dataclasses import replace
 
 import numpy as np
 
-from rankfill.dataset import Dataset
+from rankfill.entries import Entries
 from rankfill.estimate import Estimate
 from rankfill.fitting.progress import Progress
+from rankfill.fitting.values import FittedValues
 from rankfill.lookups.fallback import Fallback
 from rankfill.lookups.fold_in import RowPrior
 from rankfill.lookups.parts import Parts
 from rankfill.lookups.uncertainty import Uncertainty
 from rankfill.methods.registry import method_named
-from rankfill.model import Model
 from rankfill.schemas.params import FitParams
 from rankfill.schemas.results import FitResult
 
 
-def constant_model(dataset: Dataset, params: FitParams, progress: Progress) -> Model:
-    entries, (rows, cols) = dataset.entries, dataset.shape
+def fit_constant(entries: Entries, params: FitParams, progress: Progress) -> FittedValues:
+    rows, cols = entries.shape
     value, method = float(entries.values[0]), method_named(params.method)
     bounds = None if params.bounds == "auto" else params.bounds
     estimate = Estimate.constant(value, entries.shape, bounds)
     prior = RowPrior.certain()
-    parts = Parts(entries.col_counts(), estimate, Fallback.of_offsets(estimate), prior)
+    parts = Parts(estimate, Fallback.of_offsets(estimate), prior)
     if method.has_std:
         certain = Uncertainty(
             np.zeros((rows, 1)), np.zeros((cols, 1)), np.zeros(rows), np.ones(cols)
@@ -47,4 +47,4 @@ def constant_model(dataset: Dataset, params: FitParams, progress: Progress) -> M
         warnings=[f"Nothing varies: every value is {value:g}, and so is every prediction."],
         fit_seconds=progress.seconds,
     )
-    return Model(dataset, parts, result)
+    return FittedValues(parts, result)

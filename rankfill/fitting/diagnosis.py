@@ -4,12 +4,19 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rankfill.arrays import Ints
+from rankfill.arrays import Ints, Mask
+from rankfill.dataset import Dataset
+from rankfill.estimate import Estimate
 from rankfill.fitting.training import Training
+from rankfill.fitting.units import is_table
 from rankfill.methods.protocol import Run
+from rankfill.methods.registry import AUTO
 from rankfill.numerics.compiling import inner, kernel
 from rankfill.numerics.loop import Outcome
 from rankfill.schemas.results import Holdout
+
+_MOST_NAMED = 20
+_MOST_SCANNED = 100_000
 
 
 def about_data(training: Training) -> Iterator[str]:
@@ -34,6 +41,37 @@ def about_data(training: Training) -> Iterator[str]:
             )
 
 
+def about_cols(dataset: Dataset, training: Training, estimate: Estimate) -> Iterator[str]:
+    """A table's cols that nothing is known of, and those filled far beyond their own values."""
+    if not is_table(training.entries):
+        return
+    has_features = dataset.col_features.described if dataset.col_features else False
+    is_empty = (training.col_counts == 0) & (dataset.label_counts() == 0)
+    if (empty := is_empty & np.logical_not(has_features)).any():
+        yield (
+            f"There is no value in col {_named(dataset, empty)}. Any that is predicted there is "
+            "borrowed from the other cols, and may mean nothing."
+        )
+    # Limits rule this out, and on a rating scale the cols share their range.
+    if estimate.col_bounds is not None or training.bounds or len(training.entries) > _MOST_SCANNED:
+        return
+    units, gaps = training.units, np.isnan(training.entries.dense())
+    fills, widths = estimate.block(0, len(gaps)), units.highs - units.lows
+    with np.errstate(invalid="ignore"):
+        beyond = np.maximum(units.lows - fills, fills - units.highs) > widths
+    if (stretched := np.any(beyond & gaps, axis=0) & ~is_empty).any():
+        yield (
+            f"Some fills of col {_named(dataset, stretched)} lie far outside its observed range. "
+            "Check them, or set `bounds`."
+        )
+
+
+def _named(dataset: Dataset, cols: Mask) -> str:
+    names = [repr(dataset.col_ids[col][:60]) for col in np.flatnonzero(cols).tolist()]
+    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+    return ", ".join(names[:_MOST_NAMED]) + more
+
+
 def about_fit(run: Run, outcome: Outcome, holdout: Holdout | None) -> Iterator[str]:
     if not outcome.converged:
         yield (
@@ -41,12 +79,16 @@ def about_fit(run: Run, outcome: Outcome, holdout: Holdout | None) -> Iterator[s
             "Raise max_iterations, or loosen tolerance."
         )
     yield from run.warnings()
-    if holdout and holdout.rmse > holdout.baseline_rmse * (1 + 1e-6):
-        remedy = (
-            "The data may hold little beyond them: more entries for each row and col would help."
-            if run.choice.method.fits_offsets
-            else "Try method 'auto' or 'adaptive-bayes', a lower rank, or center 'offsets'."
-        )
+    params = run.training.params
+    # `auto` has weighed this itself, unless it was told not to use offsets.
+    is_weighed = params.method == AUTO and params.center != "none"
+    if holdout and holdout.rmse > holdout.baseline_rmse * (1 + 1e-6) and not is_weighed:
+        remedies = {
+            "method 'auto'": params.method != AUTO,
+            "a lower rank": params.fixed_rank is not None,
+            "center 'offsets'": not run.training.centres(run.choice.method),
+        }
+        remedy = f"Try {' or '.join(remedy for remedy, applies in remedies.items() if applies)}."
         yield (
             f"The model is worse than the baseline of row and col offsets on the holdout (RMSE "
             f"{holdout.rmse:.4g} against {holdout.baseline_rmse:.4g}). {remedy}"

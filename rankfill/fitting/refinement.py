@@ -7,20 +7,25 @@ import numpy as np
 from rankfill.arrays import Mask
 from rankfill.dataset import Dataset
 from rankfill.entries import Entries
-from rankfill.fitting.constant import constant_model
+from rankfill.fitting.constant import fit_constant
+from rankfill.fitting.feature_priors import with_feature_priors
 from rankfill.fitting.progress import Progress
+from rankfill.fitting.units import Units
 from rankfill.fitting.values import FittedValues, Scored, fit_values
+from rankfill.fitting.wild import find_suspects
 from rankfill.lookups.linear import LinearPredictor
 from rankfill.lookups.table import TableFills
 from rankfill.lookups.uncertainty import deviations
 from rankfill.methods.local import LinearHoldout, fit_local, suits
-from rankfill.methods.registry import AUTO
+from rankfill.methods.registry import AUTO, method_named
 from rankfill.model import Model
 from rankfill.schemas.params import DEFAULT_HOLDOUT, FitParams
 from rankfill.schemas.tables import ColumnScore
 
 # A result lists no more cols than anyone would read.
 _MOST_SCORED_COLS = 1000
+_FEWEST_HELD = 50
+_EXACT_MISS, _EXACT_SHARE = 0.01, 0.9
 
 
 def may_refine(shape: tuple[int, int], entries: int, params: FitParams) -> bool:
@@ -32,15 +37,17 @@ def fit_and_refine(
     dataset: Dataset, params: FitParams, progress: Progress, earlier: Model | None
 ) -> Model:
     entries, is_label = dataset.entries, dataset.label_counts() > 0
-    refines = may_refine(entries.shape, len(entries), params)
+    trusted, warnings = _trusted_numbers(dataset, is_label, params)
+    refines = may_refine(entries.shape, len(entries), params) and not _holds_ratings(trusted)
     if refines and earlier and earlier.local and params.holdout == "auto":
         # A warm start would skip the holdout, which local models are weighed on.
         params = params.model_copy(update={"holdout": DEFAULT_HOLDOUT})
-    model, scored, numbers = _fit_numbers(dataset, is_label, params, progress, earlier, refines)
-    result, parts, local = model.result, model.parts, None
-    assert parts is not None
+    parts, result, scored = _fit_linear(trusted, params, progress, earlier, refines)
+    parts, numbers, local = with_feature_priors(parts, trusted), trusted.entries, None
+    result.warnings[:0] = warnings
 
-    if (refines and scored) or is_label.any():
+    refines = refines and scored is not None and _leaves_room(scored)
+    if refines or is_label.any():
         cells = numbers.dense()
         if is_label.any():
             cells[:, is_label] = entries.dense()[:, is_label]
@@ -50,7 +57,7 @@ def fit_and_refine(
             scored and _linear_holdout(scored),
             holdout=params.holdout,
             seed=params.seed,
-            refine=refines and scored is not None,
+            refine=refines,
         )
         numbers = Entries.from_dense(cells)
     elif scored and (dataset.kind == "table" or suits(entries.shape, len(entries))):
@@ -60,33 +67,52 @@ def fit_and_refine(
         column.col, column.missing = name, float(missing)
 
     if local is None:
-        return Model(dataset, parts, result) if is_label.any() else model
+        return Model(dataset, parts, result)
     result.algorithm += " + local models"
+    limits = np.where(is_label, [[-np.inf], [np.inf]], parts.estimate.col_limits)
+    local = replace(local, lows=np.clip(local.lows, *limits), highs=np.clip(local.highs, *limits))
     fills = TableFills.of(numbers, local, LinearPredictor.of(parts, result.rank, dataset))
     return Model(dataset, parts, result, local=(local, fills))
 
 
-def _fit_numbers(
-    dataset: Dataset,
-    is_label: Mask,
-    params: FitParams,
-    progress: Progress,
-    earlier: Model | None,
-    refines: bool,
-) -> FittedValues:
-    """The linear model, to which a table's text cols are empty."""
+def _holds_ratings(dataset: Dataset) -> bool:
+    """There rows and cols are peers, which local models do not treat alike."""
+    if dataset.kind == "table" or not len(dataset.entries):
+        return False
+    units = Units(dataset.entries)
+    return units.scale is not None and not units.are_unlike
+
+
+def _leaves_room(scored: Scored) -> bool:
+    """Whether there are held-out cells enough to judge by, and errors among them to take off."""
+    held, estimate = scored.held, scored.winner.estimate
+    misses, spreads = estimate.at(held.rows(), held.cols) - held.values, Units(held).deviations
+    is_exact = np.mean(np.abs(misses) <= _EXACT_MISS * spreads[held.cols]) >= _EXACT_SHARE
+    return len(held) >= _FEWEST_HELD and not is_exact
+
+
+def _trusted_numbers(
+    dataset: Dataset, is_label: Mask, params: FitParams
+) -> tuple[Dataset, list[str]]:
+    """The dataset without a table's labels and without wild values, and warnings about those."""
     if is_label.any():
-        keep = ~is_label[dataset.entries.cols]
-        dataset = replace(dataset, entries=dataset.entries.where(keep), times=None)
+        dataset = dataset.where(~is_label[dataset.entries.cols])
+    wild, warnings = find_suspects(dataset, params, method_named(params.method).adapts_to_data)
+    return dataset if wild is None else dataset.where(~wild), warnings
+
+
+def _fit_linear(
+    dataset: Dataset, params: FitParams, progress: Progress, earlier: Model | None, refines: bool
+) -> FittedValues:
     numbers = dataset.entries
     if not len(numbers):
         first = np.zeros(1, np.int32)
         stand_in = Entries.from_triples(first, first, np.zeros(1), numbers.shape)
-        model = constant_model(replace(dataset, entries=stand_in), params, progress)
-        model.result.warnings.clear()
-        return FittedValues(model, None, numbers)
+        fitted = fit_constant(stand_in, params, progress)
+        fitted.result.warnings.clear()
+        return fitted
     if numbers.values.min() == numbers.values.max():
-        return FittedValues(constant_model(dataset, params, progress), None, numbers)
+        return fit_constant(numbers, params, progress)
     if earlier and earlier.parts and earlier.local:
         earlier = Model(earlier.dataset, earlier.parts, earlier.result)
     start = earlier if earlier and earlier.parts else None

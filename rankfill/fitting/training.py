@@ -5,33 +5,49 @@ from functools import cached_property
 
 import numpy as np
 
+from rankfill.arrays import Mask
 from rankfill.entries import Entries
 from rankfill.estimate import Estimate
-from rankfill.fitting.units import ColMoments, rating_scale
+from rankfill.features.design import Design
+from rankfill.fitting.units import Units, rating_scale
 from rankfill.lookups.fallback import covering
 from rankfill.methods.protocol import Method
-from rankfill.methods.registry import method_named
 from rankfill.numerics.baseline import fit_offsets
 from rankfill.numerics.working_matrix import WorkingMatrix
 from rankfill.schemas.params import FitParams
+
+Designs = tuple[Design | None, Design | None]
 
 
 class Training:
     """Made anew for each set of entries, so that nothing held out reaches the fit it scores."""
 
-    def __init__(self, entries: Entries, params: FitParams) -> None:
-        self.entries, self.params = entries, params
+    def __init__(
+        self, entries: Entries, params: FitParams, adapts: bool, designs: Designs = (None, None)
+    ) -> None:
+        """With `adapts`, cols get their own units and limits where the parameters say `auto`."""
+        self.entries, self.params, self.adapts, self.designs = entries, params, adapts, designs
         self.row_counts, self.col_counts = entries.row_counts(), entries.col_counts()
-        scale = rating_scale(entries.values)
-        self.bounds = scale if params.bounds == "auto" else params.bounds
+        self.bounds, col_bounds = None if params.bounds == "auto" else params.bounds, None
+        if params.bounds == "auto" and adapts:
+            self.bounds, col_bounds = self.units.scale, self.units.limits()
+        elif params.bounds == "auto":
+            self.bounds = rating_scale(entries.values)
 
-        may_scale = method_named(params.method).adapts_to_data and scale is None
-        self.scaled = params.scale == "cols"
-        self._levels = Estimate.constant(float(entries.values.mean()), entries.shape, self.bounds)
-        if self.scaled or (params.scale == "auto" and may_scale):
-            moments = ColMoments(entries)
-            if self.scaled or moments.unlike():
-                self.scaled, self._levels = True, moments.standardiser(self.bounds)
+        may_scale = params.scale == "auto" and adapts
+        self.scaled = params.scale == "cols" or (may_scale and self.units.are_unlike)
+        if self.scaled:
+            levels = self.units.standardiser(self.bounds)
+        else:
+            levels = Estimate.constant(float(entries.values.mean()), entries.shape, self.bounds)
+        self._levels = replace(levels, col_bounds=col_bounds)
+
+    def where(self, keep: Mask) -> "Training":
+        return Training(self.entries.where(keep), self.params, self.adapts, self.designs)
+
+    @cached_property
+    def units(self) -> Units:
+        return Units(self.entries)
 
     @cached_property
     def baseline(self) -> Estimate:

@@ -11,9 +11,11 @@ from rankfill.fitting.selection.holdout import Split
 from rankfill.fitting.selection.trials import Selection, Trial
 from rankfill.fitting.training import Training
 from rankfill.fitting.warm_start import WarmStart
+from rankfill.lookups.parts import Parts
 from rankfill.methods.registry import method_named
 from rankfill.model import Model
 from rankfill.numerics.loop import Step, iterate
+from rankfill.schemas.features import SIDES
 from rankfill.schemas.params import FitParams
 from rankfill.schemas.results import FitResult, Holdout
 
@@ -27,10 +29,9 @@ class Scored(NamedTuple):
 
 
 class FittedValues(NamedTuple):
-    model: Model
-    scored: Scored | None
-    entries: Entries
-    """Those that it was fitted on."""
+    parts: Parts
+    result: FitResult
+    scored: Scored | None = None
 
 
 def fit_values(
@@ -42,16 +43,19 @@ def fit_values(
 ) -> FittedValues:
     """With `keeps_parts`, the winning trial can give error bars on its holdout too."""
     warnings: list[str] = []
+    adapts = method_named(params.method).adapts_to_data
     warm = WarmStart(earlier, dataset) if earlier else None
     if warm and not warm.is_useful:
         warnings.append("warm_start was ignored: its model knows too few of these ids.")
         warm = None
-    if warm and params.holdout in ("auto", 0):
+    if warm:
         params = warm.settle(params)
+    row_design, col_design = (of.design if of else None for of in map(dataset.features, SIDES))
+    training = Training(dataset.entries, params, adapts, (row_design, col_design))
 
     scored, share = None, params.holdout_share
     if Split.is_possible(dataset.entries, held := round(share * len(dataset.entries))):
-        scored = _select(dataset, held, params, progress, keeps_parts)
+        scored = _select(dataset, training, held, progress, keeps_parts)
     elif share:
         warnings.append(
             f"There are too few entries ({len(dataset.entries)}) for a holdout of {share:g}, so "
@@ -59,7 +63,6 @@ def fit_values(
         )
     winner = scored.winner if scored and _has_a_choice(dataset, params) else None
     holdout = scored.holdout if scored else None
-    training = Training(dataset.entries, params)
     run = method_named(params.method).start(training, winner, warm)
 
     def watch(iteration: int, step: Step) -> bool:
@@ -67,8 +70,11 @@ def fit_values(
         return True
 
     outcome = iterate(run.solver, run.stopping(), watch)
-    warnings += [*diagnosis.about_data(training), *diagnosis.about_fit(run, outcome, holdout)]
-    choice, parts = run.choice, run.parts()
+    choice, parts, training = run.choice, run.parts(), run.training
+    warnings += diagnosis.about_data(training)
+    warnings += diagnosis.about_cols(dataset, training, parts.estimate)
+    warnings += diagnosis.about_fit(run, outcome, holdout)
+    chosen_on = len(dataset.entries) if winner else warm.chosen_on if warm else None
     singular_values = run.singular_values() * run.matrix.unit
     result = FitResult(
         method=choice.method.name,
@@ -84,17 +90,19 @@ def fit_values(
         scale="cols" if training.scaled else "none",
         warnings=warnings,
         holdout=holdout,
+        chosen_on=chosen_on,
         fit_seconds=progress.seconds,
     )
-    return FittedValues(Model(dataset, parts, result), scored, training.entries)
+    return FittedValues(parts, result, scored)
 
 
 def _select(
-    dataset: Dataset, count: int, params: FitParams, progress: Progress, keeps_parts: bool
+    dataset: Dataset, whole: Training, count: int, progress: Progress, keeps_parts: bool
 ) -> Scored:
     """No warm start enters here: its model has seen the entries that are held out."""
+    params = whole.params
     splitter: splits.Splitter = splits.latest if params.holdout_by == "time" else splits.at_random
-    split = Split(dataset.entries, splitter(dataset, count, params.seed), params)
+    split = Split(whole, splitter(dataset, count, params.seed))
     selection = Selection(split, progress, keeps_parts=keeps_parts)
     method = method_named(params.method)
     if _has_a_choice(dataset, params):

@@ -5,7 +5,7 @@ from types import MappingProxyType
 from typing import Any, NamedTuple, Self
 
 from rankfill.arrays import Floats
-from rankfill.schemas.results import Basis
+from rankfill.schemas.results import Basis, FromFeatures
 
 
 class _Detailed:
@@ -29,6 +29,8 @@ class PredictedCell(_Cell, _Detailed):
     label: str | None = None
     """In a table's text column: the likeliest label, of which `value` is the position."""
     probability: float | None = None
+    from_features: FromFeatures | None = None
+    """The side that has no entries, and is known by its features alone."""
 
 
 class _Cells(NamedTuple):
@@ -38,6 +40,7 @@ class _Cells(NamedTuple):
 
 
 class PredictedCells(_Cells, _Detailed):
+    from_features: list[FromFeatures | None] | None = None
     labels: list[str | None] | None = None
     probabilities: list[float | None] | None = None
 

@@ -1,6 +1,7 @@
 """A new row's offset and factors from its entries, with the cols held fixed."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -45,6 +46,8 @@ class RowPrior:
     noise: float
     extra_factor: Floats | None = None
     """A col factor that only new rows use, and that comes last in the mean."""
+    by_term: Floats | None = None
+    """(1 + terms, 1 + rank): a row with features adds `[1, terms] @ by_term` to the mean."""
 
     @classmethod
     def like_known_rows(
@@ -90,19 +93,27 @@ class RowPrior:
         return np.asarray(self.means(np.empty(0, int), np.empty((1, 0), bool))[0])
 
     def update(
-        self, estimate: Estimate, uncertainty: Uncertainty | None, cols: Ints, values: Floats
+        self,
+        estimate: Estimate,
+        uncertainty: Uncertainty | None,
+        cols: Ints,
+        values: Floats,
+        terms: Floats | None = None,
     ) -> NewRows:
-        """`values` is (rows, len(cols)), with NaN where a row has no entry."""
+        """`values` is (rows, len(cols)), with NaN for no entry. All rows have the same `terms`."""
         features, given = with_constant(estimate.col_factors[cols]), ~np.isnan(values)
         targets = (values - estimate.mean - estimate.col_offsets[cols]) / estimate.col_scales[cols]
         means, noise = self.means(cols, given), np.full(len(cols), self.noise)
+        if terms is not None and self.by_term is not None:
+            means = means + np.append(1, terms) @ self.by_term
         if uncertainty is not None:
+            # The fit leaves wild values out, and so does this.
+            lows, highs = estimate.col_limits[:, cols]
+            given &= (values >= 2 * lows - highs) & (values <= 2 * highs - lows)
             expected_squares = _expected_squares(means, np.diag(self.covariance))
             noise = noise * uncertainty.col_noise[cols]
             noise = noise + expected_squares @ uncertainty.col_variances[cols].T
-        # In coordinates where the prior is N(0, I), which copes with a singular one.
-        spreads, directions = np.linalg.eigh(self.covariance)
-        root = directions * np.sqrt(np.maximum(spreads, 0))
+        root = self._root
         white = features @ root
         least = _LEAST_NOISE * np.sum(white**2, axis=1) + np.finfo(float).tiny ** 0.25
         weights = given / np.maximum(noise, least)
@@ -110,6 +121,12 @@ class RowPrior:
         surprises = weights * np.where(given, targets - means @ features.T, 0)
         moves = np.linalg.solve(precisions, (surprises @ white)[..., None])[..., 0]
         return NewRows(means + moves @ root.T, root @ np.linalg.inv(precisions) @ root.T, surprises)
+
+    @cached_property
+    def _root(self) -> Floats:
+        """To coordinates where the prior is N(0, I), which copes with a singular one."""
+        spreads, directions = np.linalg.eigh(self.covariance)
+        return np.asarray(directions * np.sqrt(np.maximum(spreads, 0)))
 
     def deviations(
         self, rows: NewRows, estimate: Estimate, uncertainty: Uncertainty, cols: Ints
@@ -130,6 +147,7 @@ class RowPrior:
             "covariance": self.covariance,
             "noise": self.noise,
             "extra_factor": self.extra_factor,
+            "by_term": self.by_term,
         }
 
     @classmethod
@@ -142,6 +160,7 @@ class RowPrior:
             checked(arrays["covariance"], "f4 f8", size, size),
             float(checked(arrays["noise"], "f4 f8")),
             None if extra is None else checked(extra, "f8", None),
+            checked(arrays["by_term"], "f8", None, size) if "by_term" in arrays else None,
         )
 
 

@@ -10,10 +10,12 @@ from rankfill.arrays import Floats, Ints, Mask
 from rankfill.dataset import UNKNOWN, Dataset
 from rankfill.estimate import Estimate
 from rankfill.lookups.fold_in import NewRows, with_constant
+from rankfill.lookups.known_ids import KnownIds
 from rankfill.lookups.neighbours import Neighbours
 from rankfill.lookups.parts import Parts
 from rankfill.lookups.predictor import Estimates, Order, Row, RowEntries
 from rankfill.lookups.uncertainty import deviation, deviations
+from rankfill.schemas.features import SIDES
 
 # Rows are folded in so many at a time that their weighted factors stay in the cache.
 _NUMBERS_AT_A_TIME = 1_000_000
@@ -30,8 +32,8 @@ class LinearPredictor:
     @classmethod
     def of(cls, parts: Parts, rank: int, dataset: Dataset) -> Self:
         """A table's text cols are as empty ones to it."""
-        known_cols = (dataset.entries.col_counts() > 0) & (dataset.label_counts() == 0)
-        return cls(parts, rank, dataset.entries.row_counts() > 0, known_cols)
+        rows, cols = (KnownIds(dataset, side, bool(parts.feature_prior(side))) for side in SIDES)
+        return cls(parts, rank, rows.is_known, cols.is_known & (dataset.label_counts() == 0))
 
     def cell(self, row: int, col: int) -> tuple[float, float | None]:
         if row == UNKNOWN or col == UNKNOWN:
@@ -64,9 +66,14 @@ class LinearPredictor:
         return _FittedRow(self, self.estimate, offset, factors, entries, row)
 
     def new_row(self, entries: RowEntries) -> Row:
-        if not len(entries.cols):
+        if len(entries.cols):
+            posterior = self.posteriors(entries.cols, entries.values[None], entries.terms)
+        elif entries.terms is not None and (prior := self.parts.row_features):
+            spare = (0, len(self.parts.row_prior.covariance) - len(prior.variances))
+            means = np.pad(prior.means(entries.terms[None]), ((0, 0), spare))
+            posterior = NewRows(means, np.diag(np.pad(prior.variances, spare))[None], means[:, :0])
+        else:
             return _FittedRow(self, self._for_unknown_rows, 0.0, np.empty(0), entries, UNKNOWN)
-        posterior = self.posteriors(entries.cols, entries.values[None])
         means = posterior.means[0]
         return _FoldedRow(self, self.for_new_rows, means[0], means[1:], entries, posterior)
 
@@ -96,8 +103,9 @@ class LinearPredictor:
             np.copyto(drawn, self.estimate.clipped(values), where=np.isnan(cells) & (turns == turn))
         return drawn
 
-    def posteriors(self, cols: Ints, values: Floats) -> NewRows:
-        return self.parts.row_prior.update(self.for_new_rows, self.parts.uncertainty, cols, values)
+    def posteriors(self, cols: Ints, values: Floats, terms: Floats | None = None) -> NewRows:
+        prior, uncertainty = self.parts.row_prior, self.parts.uncertainty
+        return prior.update(self.for_new_rows, uncertainty, cols, values, terms)
 
     def folded(self, rows: NewRows, cols: Ints) -> Estimates:
         """(rows, len(cols)), at known cols."""
@@ -150,7 +158,7 @@ class _LinearRow:
     def contributions(self, cols: Ints) -> Floats:
         """As fold-in weighs them: its answer is the prior's, plus these."""
         own, col_factors = self.entries, self.predictor.for_new_rows.col_factors
-        posterior = self.predictor.posteriors(own.cols, own.values[None])
+        posterior = self.predictor.posteriors(own.cols, own.values[None], own.terms)
         targets, sources = (with_constant(col_factors[some]) for some in (cols, own.cols))
         return np.asarray(targets @ posterior.covariances[0] @ sources.T * posterior.surprises[0])
 

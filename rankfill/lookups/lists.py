@@ -1,6 +1,6 @@
 """A model's lists: a row's best cols, an id's neighbours, and every row's list in turn."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,10 +8,13 @@ import numpy as np
 from rankfill.arrays import Floats, Ints
 from rankfill.dataset import UNKNOWN, Dataset, Id
 from rankfill.errors import InvalidInput, NotFound
+from rankfill.features.table import Features
 from rankfill.lookups.answers import Ranked
+from rankfill.lookups.known_ids import KnownIds
 from rankfill.lookups.predictor import Predictor, Row, RowEntries, plain_order
 from rankfill.lookups.ranking import SUPPORT_LEVELS, Filters, Recommender
 from rankfill.metrics.ranking import NO_COL, top_lists
+from rankfill.schemas.features import Side
 from rankfill.schemas.params import Ordering
 
 _REASONS = 3
@@ -24,6 +27,7 @@ class ListRequest(NamedTuple):
     by: Ordering | None = None
     offset: int = 0
     explain: bool = False
+    show: Sequence[str] = ()
 
     @property
     def places(self) -> range:
@@ -44,19 +48,22 @@ class ListBlock(NamedTuple):
 
 class Lists:
     def __init__(
-        self, dataset: Dataset, values: Predictor, relevance: Predictor | None, usual: Ordering
+        self,
+        dataset: Dataset,
+        known: Sequence[KnownIds],
+        values: Predictor,
+        relevance: Predictor | None,
+        usual: Ordering,
     ) -> None:
-        self._dataset, self._values, self._relevance, self._usual = (
-            dataset,
-            values,
-            relevance,
-            usual,
+        """`known` has the rows and the cols, and `usual` orders a list unless it is told."""
+        self._dataset, self._usual, self._known_rows = dataset, usual, known[0].is_known
+        self._values, self._relevance = values, relevance
+        self._rows, self._cols = (
+            Recommender(side.ids, side.support, side.features, side.by_features) for side in known
         )
-        self._rows = Recommender(dataset.row_ids, dataset.entries.row_counts())
-        self._cols = Recommender(dataset.col_ids, dataset.entries.col_counts())
 
     def of_row(self, row: int, asked: ListRequest) -> list[Ranked]:
-        entries = self._entries_of(row)
+        entries = self.entries_of(row)
         return self.best(_view(self._values, row, entries), entries, asked)
 
     def best(self, row: Row, entries: RowEntries, asked: ListRequest) -> list[Ranked]:
@@ -70,7 +77,8 @@ class Lists:
         scores = ranked.scores(cols)
         order = np.lexsort((cols, -scores))
         cols = cols[order].astype(np.int32)
-        items = _items(self._cols, cols, row.at(cols, with_std=False).values, scores[order])
+        values = row.at(cols, with_std=False).values
+        items = _items(self._cols, cols, values, scores[order], asked.show)
         if asked.explain and len(entries.cols):
             for item, col in zip(items, cols, strict=True):
                 item.because = self._weightiest(entries.cols, ranked.contributions(col[None])[0])
@@ -88,18 +96,18 @@ class Lists:
         nearest = members.page(plain_order(cosines), _NO_ENTRIES.cols, asked.places, asked.filters)
         nearest = nearest[np.lexsort((nearest, -cosines[nearest]))]
         cosines = np.clip(cosines[nearest], -1, 1)
-        items = _items(members, nearest, cosines, cosines)
+        items = _items(members, nearest, cosines, cosines, asked.show)
         if asked.explain and side == "row":
-            own = self._entries_of(position).cols
+            own = self.entries_of(position).cols
             for item, other in zip(items, nearest.tolist(), strict=True):
                 # Of the cols that two rows share, the rarest tell most.
-                shared = np.intersect1d(own, self._entries_of(other).cols)
+                shared = np.intersect1d(own, self.entries_of(other).cols)
                 item.because = self._weightiest(shared, 1 / self._cols.support[shared])
         return items
 
     def of_all_rows(self, n: int, by: Ordering | None = None) -> Iterator[ListBlock]:
         entries, ranker = self._dataset.entries, self._ranker(by)
-        known = np.where(entries.row_counts() > 0, np.arange(entries.shape[0]), UNKNOWN)
+        known = np.where(self._known_rows, np.arange(entries.shape[0]), UNKNOWN)
         blocks = top_lists(
             lambda rows: self.scores(known[rows], by),
             entries,
@@ -123,9 +131,9 @@ class Lists:
             return ranker.block(rows)
         scores = np.empty((len(rows), self._dataset.shape[1]))
         for line, row in zip(scores, rows.tolist(), strict=True):
-            products, offset, levels, scales = _view(ranker, row, self._entries_of(row)).order()
+            products, offset, levels, scales = _view(ranker, row, self.entries_of(row)).order()
             line[:] = levels + scales * (offset + products)
-        levels_missed = sum(self._cols.support < least for least in SUPPORT_LEVELS)
+        levels_missed = sum(self._cols.standing < least for least in SUPPORT_LEVELS)
         return np.asarray(scores - levels_missed * 2 * np.ptp(scores, axis=1, keepdims=True))
 
     def _ranker(self, by: Ordering | None) -> Predictor:
@@ -142,13 +150,21 @@ class Lists:
         # Relevance weighs how well a col is known by itself.
         return (0,) if ranker is self._relevance else SUPPORT_LEVELS
 
-    def _entries_of(self, row: int) -> RowEntries:
+    def entries_of(self, row: int) -> RowEntries:
         if row == UNKNOWN:
             return _NO_ENTRIES
         entries, times = self._dataset.entries, self._dataset.times
         span = entries.span(row)
         own_times = None if times is None else times[span]
-        return RowEntries(entries.cols[span], entries.values[span], own_times)
+        return RowEntries(entries.cols[span], entries.values[span], own_times, self.terms_of(row))
+
+    def features(self, side: Side) -> Features:
+        """Raises `InvalidInput` if there are none."""
+        return (self._rows if side == "row" else self._cols).features
+
+    def terms_of(self, row: int) -> Floats | None:
+        features = self._dataset.row_features
+        return features.terms_at(row) if features and features.described[row] else None
 
     def _weightiest(self, cols: Ints, weights: Floats) -> list[str]:
         most = np.argsort(-weights, kind="stable")[:_REASONS]
@@ -159,8 +175,14 @@ def _view(predictor: Predictor, row: int, entries: RowEntries) -> Row:
     return predictor.new_row(entries) if row == UNKNOWN else predictor.known_row(row, entries)
 
 
-def _items(members: Recommender, positions: Ints, values: Floats, scores: Floats) -> list[Ranked]:
+def _items(
+    members: Recommender, positions: Ints, values: Floats, scores: Floats, show: Sequence[str]
+) -> list[Ranked]:
     items = list(map(Ranked, map(members.ids.__getitem__, positions.tolist()), values.tolist()))
     for item, score in zip(items, scores.tolist(), strict=True):
         item.score = score
+    if show:
+        names = [show] if isinstance(show, str) else show
+        for item, features in zip(items, members.features.shown(positions, names), strict=True):
+            item.features = features
     return items

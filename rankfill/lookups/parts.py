@@ -3,24 +3,38 @@
 from dataclasses import dataclass
 from typing import Self
 
-from rankfill.arrays import Ints
+import numpy as np
+
+from rankfill.arrays import Floats
 from rankfill.estimate import Estimate
 from rankfill.lookups.fallback import Fallback
+from rankfill.lookups.feature_prior import FeaturePrior
 from rankfill.lookups.fold_in import RowPrior
 from rankfill.lookups.uncertainty import Uncertainty
+from rankfill.schemas.features import SIDES, Side
 from rankfill.stored.array_file import Arrays
 from rankfill.stored.parts import Part, unpack
 
 
 @dataclass(frozen=True, eq=False)
 class Parts:
-    col_support: Ints
-    """The number of entries in each col."""
     estimate: Estimate
     fallback: Fallback
     row_prior: RowPrior
     uncertainty: Uncertainty | None = None
     fallback_std: Fallback | None = None
+    row_features: FeaturePrior | None = None
+    col_features: FeaturePrior | None = None
+
+    def feature_prior(self, side: Side) -> FeaturePrior | None:
+        return self.row_features if side == "row" else self.col_features
+
+    def means(self, side: Side) -> Floats:
+        """(members, 1 + rank): each one's offset, before the col scales, and its factors."""
+        estimate = self.estimate
+        if side == "row":
+            return np.column_stack([estimate.row_offsets, estimate.row_factors])
+        return np.column_stack([estimate.col_offsets / estimate.col_scales, estimate.col_factors])
 
     def by_name(self) -> dict[str, Part | None]:
         return {
@@ -29,10 +43,12 @@ class Parts:
             "row_prior": self.row_prior,
             "uncertainty": self.uncertainty,
             "fallback_std": self.fallback_std,
+            "row_features": self.row_features,
+            "col_features": self.col_features,
         }
 
     @classmethod
-    def from_arrays(cls, arrays: Arrays, col_support: Ints) -> Self | None:
+    def from_arrays(cls, arrays: Arrays) -> Self | None:
         if (estimate := unpack(arrays, "estimate", Estimate)) is None:
             return None
         fallback = unpack(arrays, "fallback", Fallback)
@@ -41,7 +57,8 @@ class Parts:
             raise ValueError("a part is missing")
         uncertainty = unpack(arrays, "uncertainty", Uncertainty)
         fallback_std = unpack(arrays, "fallback_std", Fallback)
-        parts = cls(col_support, estimate, fallback, row_prior, uncertainty, fallback_std)
+        by_features = (unpack(arrays, f"{side}_features", FeaturePrior) for side in SIDES)
+        parts = cls(estimate, fallback, row_prior, uncertainty, fallback_std, *by_features)
         parts._check_shapes()
         return parts
 
@@ -56,6 +73,8 @@ class Parts:
         ]
         for fallback in filter(None, (self.fallback, self.fallback_std)):
             agreements.append((len(fallback.by_row), len(fallback.by_col)) == (rows + 1, cols + 1))
+        for by_features in filter(None, map(self.feature_prior, SIDES)):
+            agreements.append(len(by_features.variances) == size)
         if self.uncertainty:
             agreements.append(self.uncertainty.row_variances.shape == (rows, size))
             agreements.append(self.uncertainty.col_variances.shape == (cols, size))

@@ -14,6 +14,8 @@ class RowEntries(NamedTuple):
     cols: Ints
     values: Floats
     times: Floats | None = None
+    terms: Floats | None = None
+    """(terms,): its features, as the dataset's `row_features.design` would have them."""
 
 
 class Estimates(NamedTuple):

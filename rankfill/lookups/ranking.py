@@ -2,11 +2,14 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 
-from rankfill.arrays import Floats, Ints, frozen
+from rankfill.arrays import Floats, Ints, Mask, frozen
 from rankfill.dataset import Id, Ids
+from rankfill.errors import InvalidInput
+from rankfill.features.table import Features
 from rankfill.lookups.answers import Ranked
 from rankfill.lookups.predictor import Order
 from rankfill.numerics.compiling import kernel
@@ -22,16 +25,19 @@ _UNLIMITED = 2**62
 class Filters:
     """Which cols a recommendation may hold.
 
-    Without `min_support`, a list by value has cols with under 5 entries only where others run out.
+    Without `min_support`, a list by value has cols with under 5 entries and no features only where
+    others run out.
     """
 
     include_seen: bool = False
     exclude: Sequence[Id] = ()
     candidates: Sequence[Id] | None = None
     min_support: int | None = None
+    where: Sequence[str] = ()
+    """Conditions on features, such as `genres:Comedy` and `year>=1990`. All must hold."""
 
     def __post_init__(self) -> None:
-        for name in ("exclude", "candidates"):
+        for name in ("exclude", "candidates", "where"):
             # A lone id would otherwise be taken letter by letter.
             given = getattr(self, name)
             if isinstance(given, str) or not (given is None or isinstance(given, Iterable)):
@@ -45,35 +51,64 @@ class Recommender:
     ids: Ids
     support: Ints
     """The number of entries that each has."""
+    described: Features | None = None
+    known_by_features: Mask | None = None
+
+    @property
+    def features(self) -> Features:
+        if self.described is None:
+            raise InvalidInput(
+                "These ids have no features, so there are no columns to filter by or to show. "
+                "Attach a table of features to the dataset, and fit that.",
+                code="no_features",
+            )
+        return self.described
+
+    @cached_property
+    def standing(self) -> Ints:
+        """How well each is known: its support, or enough where features speak for it."""
+        if self.known_by_features is None:
+            return self.support
+        return np.asarray(np.maximum(self.support, SUPPORT_LEVELS[0] * self.known_by_features))
 
     def page(
         self, order: Order, seen: Ints, span: range, filters: Filters, levels: Sequence[int] = (0,)
     ) -> Ints:
         """Those at the places in `span`, in no order. `levels` of support are tried in turn."""
         order = order._replace(products=self._ruling_out(order.products, seen, filters))
+        support = self.standing
         if filters.min_support is not None:
-            levels = (min(filters.min_support, _UNLIMITED),)
-        best = self._best(order, span.stop, levels)
-        return np.setdiff1d(best, self._best(order, span.start, levels)) if span.start else best
-
-    def _best(self, order: Order, count: int, levels: Sequence[int]) -> Ints:
-        best = np.empty(0, np.int64)
-        for least, beyond in zip(levels, (_UNLIMITED, *levels), strict=False):
-            if (wanted := min(count, len(self.support)) - len(best)) > 0:
-                found = _highest(*order, frozen(self.support), least, beyond, wanted)
-                best = np.append(best, found)
-        return best
+            support, levels = self.support, (min(filters.min_support, _UNLIMITED),)
+        best = partial(_best, order, frozen(support), levels)
+        return np.setdiff1d(best(span.stop), best(span.start)) if span.start else best(span.stop)
 
     def _ruling_out(self, scores: Floats, seen: Ints, filters: Filters) -> Floats:
         if not filters.include_seen:
             scores[seen] = -np.inf
         if len(filters.exclude):
             scores[self.ids.known_positions(filters.exclude)] = -np.inf
+        if filters.where:
+            _rule_out_others(scores, frozen(self.features.satisfying(filters.where)))
         if filters.candidates is None:
             return scores
         allowed, only = self.ids.known_positions(filters.candidates), np.full_like(scores, -np.inf)
         only[allowed] = scores[allowed]
         return only
+
+
+def _best(order: Order, support: Ints, levels: Sequence[int], count: int) -> Ints:
+    best = np.empty(0, np.int64)
+    for least, beyond in zip(levels, (_UNLIMITED, *levels), strict=False):
+        if (wanted := min(count, len(support)) - len(best)) > 0:
+            best = np.append(best, _highest(*order, support, least, beyond, wanted))
+    return best
+
+
+@kernel
+def _rule_out_others(scores: Floats, allowed: Mask) -> None:
+    """Without a branch, which NumPy's masked assignment would mispredict."""
+    for position in range(len(scores)):
+        scores[position] = scores[position] if allowed[position] else -np.inf
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""`auto`: `adaptive-bayes`, unless Adaptive-Impute does as well."""
+"""`auto`: `adaptive-bayes`, unless Adaptive-Impute does as well or offsets alone do better."""
 
 from bisect import bisect_left
 from typing import ClassVar
@@ -7,6 +7,7 @@ from rankfill.fitting.selection.trials import Selection, Trial
 from rankfill.fitting.training import Training
 from rankfill.fitting.warm_start import WarmStart
 from rankfill.methods.bayes.method import AdaptiveBayes
+from rankfill.methods.bayes.offsets import OffsetsRun
 from rankfill.methods.protocol import Choice, Footprint, Method, Run
 from rankfill.methods.thresholded.method import AdaptiveImpute
 from rankfill.methods.thresholded.run import AdaptiveRun
@@ -18,6 +19,9 @@ from rankfill.schemas.params import FitParams
 _BAYES, _PAPER = AdaptiveBayes(), AdaptiveImpute()
 # A fit that leaves this little, with this many more entries than parameters, is no accident.
 _EXACT, _SPARE_ENTRIES = 1e-14, 3
+# On fewer held-out entries a tie is luck. Then, and in a table, error bars are worth keeping.
+_ENOUGH_FOR_A_TIE, _FAR_BETTER = 200, 0.25
+_CLOSE = 0.15
 _TO_ROUNDING = Stopping(1e-4, 100, misfit_share=1e-3)
 
 
@@ -37,21 +41,42 @@ class Auto(Method):
             rank = _rank_needed(selection, matrix, start.truncated(rank))
         run = AdaptiveRun(training, matrix, Choice(_PAPER, rank), start)
         paper = selection.run(run, rival=bayes.error)
-        return paper if selection.ties(paper.error, bayes.error) else bayes
+        may_tie = len(selection.split.held) >= _ENOUGH_FOR_A_TIE and not training.scaled
+        to_beat = bayes.error if may_tie else _FAR_BETTER * bayes.error
+        best = paper if selection.ties(paper.error, to_beat) else bayes
+        if training.centres(self) and _is_beaten_by_offsets(selection, best):
+            return selection.run(OffsetsRun(training, _BAYES))
+        return best
 
     def start(
         self, training: Training, winner: Trial | None = None, warm: WarmStart | None = None
     ) -> Run:
+        if winner and not winner.choice.rank:
+            return OffsetsRun(training, _BAYES)
         if winner:
             return winner.choice.method.start(training, winner, warm)
         params = training.params
-        if params.rank == params.holdout == "auto" and (rank := _exact_rank(training)):
-            training.params = params.model_copy(update={"rank": rank})
-            return _PAPER.start(training, None, warm)
+        if params.rank == params.holdout == "auto":
+            # An exact fit is evidence enough to go beyond the values that were seen.
+            asked = {"bounds": None} if params.bounds == "auto" else {}
+            free = params.model_copy(
+                update=asked | {"scale": "cols" if training.scaled else "none"}
+            )
+            if rank := _exact_rank(Training(training.entries, free, adapts=False)):
+                exact = free.model_copy(update={"rank": rank})
+                return _PAPER.start(Training(training.entries, exact, adapts=False), None, warm)
         return _BAYES.start(training, None, warm)
 
     def footprint(self, params: FitParams) -> Footprint:
         return _BAYES.footprint(params)
+
+
+def _is_beaten_by_offsets(selection: Selection, trial: Trial) -> bool:
+    """Where scaled cols, counted alike, leave a close call, the RMSE that is reported decides."""
+    baseline = selection.training.baseline
+    error, rmse = selection.error(baseline), selection.split.scores(baseline).rmse
+    is_close = abs(trial.error - error) <= _CLOSE * error
+    return trial.scores.rmse > rmse if is_close else trial.error > error
 
 
 def _rank_needed(selection: Selection, matrix: WorkingMatrix, z: LowRank) -> int:
@@ -68,7 +93,9 @@ def _rank_needed(selection: Selection, matrix: WorkingMatrix, z: LowRank) -> int
 def _exact_rank(training: Training) -> int | None:
     """For data too small to split: the lowest rank that fits it exactly, with entries to spare."""
     matrix, rank = training.matrix(_PAPER), 1
-    while rank * (sum(matrix.shape) - rank) <= matrix.count - _SPARE_ENTRIES:
+    # A row or col with fewer entries than the rank fits exactly in any number of ways.
+    fewest = min(training.row_counts.min(), training.col_counts.min())
+    while rank <= fewest and rank * (sum(matrix.shape) - rank) <= matrix.count - _SPARE_ENTRIES:
         run = AdaptiveRun(training, matrix, Choice(_PAPER, rank))
         last = iterate(run.solver, _TO_ROUNDING, lambda *_: True).last
         if last and last.misfit < _EXACT:

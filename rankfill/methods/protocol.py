@@ -44,7 +44,7 @@ class Method(ABC):
     fits_offsets: ClassVar[bool] = False
     """Whether it finds row and col offsets itself, and so is centred unless told otherwise."""
     adapts_to_data: ClassVar[bool] = False
-    """Whether it may be given cols in standard units unasked. The paper's methods never are."""
+    """Whether cols get their own units and limits, and wild values are left out, unasked."""
     has_std: ClassVar[bool] = False
 
     @abstractmethod
@@ -114,7 +114,7 @@ class Run(ABC):
         spent = len(self.singular_values()) * sum(matrix.shape) / matrix.count
         noise = self.mean_square() * matrix.unit**2 / max(1 - spent, _LEAST_SPARE)
         prior = RowPrior.like_known_rows(estimate, training.baseline, training.row_counts, noise)
-        return Parts(training.col_counts, estimate, Fallback.of_offsets(training.baseline), prior)
+        return Parts(estimate, Fallback.of_offsets(training.baseline), prior)
 
     def warnings(self) -> Iterator[str]:
         """What its user should know of the finished run. By default, that the cap held it back."""

@@ -11,6 +11,7 @@ from rankfill.schemas.tables import ColumnScore, Refinement
 
 StopReason = Literal["tolerance", "max_iterations"]
 Basis = Literal["model", "row_only", "col_only", "global"]
+FromFeatures = Literal["row", "col", "both"]
 
 
 class Iteration(Schema):
@@ -97,6 +98,9 @@ class FitResult(Schema):
     fit_seconds: float = Field(description="From entries in memory to the finished model.")
     warnings: list[str]
     holdout: Holdout | None = None
+    chosen_on: int | None = Field(
+        None, description="How many entries there were when a holdout last chose the settings."
+    )
     algorithm: str = Field("", description="All that was fitted, in words.")
     recommend_by: Ordering = "value"
     ranking: Ranking | None = Field(None, description="The lists' scores on the holdout.")

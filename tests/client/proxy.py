@@ -95,5 +95,6 @@ def refuse(status, retry_after=None):
 def add_fields(handler):
     """As a newer server might, at every depth."""
     answer = handler.forward()
-    grown = json.loads(answer.content, object_hook=lambda fields: {**fields, "newer": [1]})
+    # An empty object is no record, but the caller's own labels.
+    grown = json.loads(answer.content, object_hook=lambda own: own and {**own, "newer": [1]})
     handler.answer(answer.status_code, json.dumps(grown).encode())

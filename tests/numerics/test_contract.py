@@ -94,8 +94,14 @@ def test_results_scale_with_the_data(method, matrix, factor):
 
 def test_one_outlier(method):
     matrix = ratings()
+    matrix[3, 4] = np.nan
+    clean = fitted(matrix, **method)
     matrix[3, 4] = 600
-    assert np.isfinite(dense(fitted(matrix, **method))).all()
+    model = fitted(matrix, **method)
+    assert np.isfinite(dense(model)).all()
+    assert warns(model, "600 at row '3', col '4'")
+    is_left_out = registry.method_named(method["method"]).adapts_to_data
+    assert warns(model, "left out") == np.array_equal(dense(model), dense(clean)) == is_left_out
 
 
 def test_small_differences_on_a_large_level(method):
@@ -190,11 +196,14 @@ def test_running_out_of_iterations(method):
 
 
 def test_the_warning_about_the_baseline_follows_the_scores(method):
-    noise = low_rank(rank=1, sigma=50, share=0.4)[0]
-    for matrix in (noise, low_rank()[0]):
-        model = fitted(matrix, **method, holdout=0.2)
+    # Without offsets, each col's level has to be found among the factors, and one is too few.
+    levels = low_rank(rank=1, sigma=1)[0] / 4 + np.arange(25) / 5 + np.arange(40)[:, None] / 5 - 6
+    hobbled = method | {"center": "none", "scale": "none", "rank": 1}
+    for matrix, options, is_worse in ((levels, hobbled, True), (low_rank()[0], method, False)):
+        model = fitted(matrix, **options, holdout=0.2)
         holdout = model.result.holdout
-        assert warns(model, "worse than the baseline") == (holdout.rmse > holdout.baseline_rmse)
+        assert (holdout.rmse > holdout.baseline_rmse) == is_worse
+        assert warns(model, "worse than the baseline") == is_worse
 
 
 @pytest.mark.parametrize("center", ["none", "offsets"])

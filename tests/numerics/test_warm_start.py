@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import rankfill
-from tests.numerics.matrices import low_rank
+from tests.numerics.matrices import dense, distance, fitted, low_rank, ratings
 
 METHODS = [
     {},
@@ -46,3 +46,27 @@ def test_a_model_of_other_ids_is_ignored(data):
     model = rankfill.complete(data[1], warm_start=stranger)
     assert any("warm_start was ignored" in warning for warning in model.result.warnings)
     assert model.predict("u0", "i0") == rankfill.complete(data[1]).predict("u0", "i0")
+
+
+@pytest.mark.parametrize("bounds", [(0, 10), (2, 4)])
+def test_bounds_that_were_given_are_kept(bounds):
+    first = fitted(ratings(), bounds=bounds)
+    assert fitted(ratings(seed=1), warm_start=first).result.bounds == bounds
+
+
+def test_bounds_that_were_found_are_found_again():
+    assert fitted(ratings() + 1, warm_start=fitted(ratings())).result.bounds == (2, 6)
+
+
+@pytest.mark.parametrize("method", ["auto", "adaptive-bayes"])
+def test_the_rank_grows_with_the_data(method):
+    random = np.random.default_rng(0)
+    truth = random.normal(size=(300, 8)) * np.geomspace(2, 0.3, 8) @ random.normal(size=(8, 200))
+    noisy, arrivals = truth + random.normal(0, 1, truth.shape), random.random(truth.shape)
+    ranks, model = [], None
+    for share in (0.04, 0.07, 0.12, 0.2, 0.29):
+        model = fitted(np.where(arrivals < share, noisy, np.nan), warm_start=model, method=method)
+        ranks.append(model.result.rank)
+    cold = fitted(model.dataset, method=method)
+    assert ranks[0] < 7 <= ranks[-1]
+    assert distance(dense(model), truth) < 1.03 * distance(dense(cold), truth)

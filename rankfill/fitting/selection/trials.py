@@ -59,9 +59,9 @@ class Selection:
 
         def watch(iteration: int, step: Step) -> bool:
             nonlocal previous, dropped
-            errors = self.split.errors(estimate := run.estimate())
+            errors = self.split.errors(run.estimate())
             self._progress.report(run, iteration, step, root_mean_square(errors))
-            error = self._metric(self.split.comparable(errors, estimate))
+            error = self._metric(self.split.comparable(errors))
             hoped_for = error - _CATCH_UP_ITERATIONS * max(previous - error, 0)
             previous, dropped = error, hoped_for > rival * (1 + _CLEARLY_BEHIND) + self._rounding
             return not dropped
@@ -83,7 +83,7 @@ class Selection:
         return Trial(number, run.choice, estimate, values, self.error(estimate), scores, parts)
 
     def error(self, estimate: Estimate) -> float:
-        return self._metric(self.split.comparable(self.split.errors(estimate), estimate))
+        return self._metric(self.split.comparable(self.split.errors(estimate)))
 
     def ties(self, error: float, rival: float) -> bool:
         """Whether `error` is at least as good as `rival`, give or take a tie."""

@@ -62,7 +62,8 @@ class BayesRun(Run):
                 np.ones(cols),
             )
             start = training.baseline if centred else matrix.origin, certain
-        self.solver = BayesSolver(matrix, choice.rank, centred, self._to_beliefs(*start))
+        beliefs, designs = self._to_beliefs(*start), matrix.oriented(*training.designs)
+        self.solver = BayesSolver(matrix, choice.rank, centred, beliefs, designs)
 
     def estimate(self) -> Estimate:
         return self.solver.estimate()
@@ -84,10 +85,8 @@ class BayesRun(Run):
             tail_factor(estimate, *noise, self.training.entries),
         )
         row_prior = _prior(rows, units, noise_unit / rows.typical_weight)
-        fallbacks = _fallbacks(estimate, uncertainty, row_prior, _prior(cols, units, 1.0))
-        return Parts(
-            self.training.col_counts, estimate, fallbacks[0], row_prior, uncertainty, fallbacks[1]
-        )
+        values, std = fallbacks(estimate, uncertainty, row_prior, _prior(cols, units, 1.0))
+        return Parts(estimate, values, row_prior, uncertainty, std)
 
     def _units(self, rank: int) -> Floats:
         """What turns a working (offset, factors) into the estimate's."""
@@ -121,12 +120,15 @@ class BayesRun(Run):
 
 
 def _prior(side: Population, units: Floats, noise: float) -> RowPrior:
-    by_count, by_col = side.features.unfolded(side.coefficients * units)
-    covariance = np.diag(side.prior_variance * units**2)
-    return RowPrior(np.array(side.features.count_range), by_count, by_col, covariance, noise)
+    by_count, by_col, by_term = side.features.unfolded(side.coefficients * units)
+    counts, covariance = (
+        np.array(side.features.count_range),
+        np.diag(side.prior_variance * units**2),
+    )
+    return RowPrior(counts, by_count, by_col, covariance, noise, by_term=by_term)
 
 
-def _fallbacks(
+def fallbacks(
     estimate: Estimate, uncertainty: Uncertainty, row_prior: RowPrior, col_prior: RowPrior
 ) -> tuple[Fallback, Fallback]:
     """Values and deviations beside a row and a col that are known by their priors alone."""

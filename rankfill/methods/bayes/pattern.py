@@ -4,6 +4,7 @@ import numpy as np
 
 from rankfill.arrays import Floats
 from rankfill.entries import Entries
+from rankfill.features.design import Design
 from rankfill.numerics.kernels.products import multiply
 from rankfill.numerics.spectrum import noise_edge, scaled_triples
 
@@ -21,7 +22,7 @@ def damping(counts: Floats) -> Floats:
     return np.asarray((counts + COUNT_PADDING) ** -0.5)
 
 
-class Features:
+class Regressors:
     """For each row: a constant, its log count and the square, and its cols' summed embeddings.
 
     All are linear in what a row has, so that a new row can be given them too.
@@ -38,12 +39,21 @@ class Features:
         summed = multiply(pattern, embedding) * damping(counts).astype(np.float32)[:, None]
         scales = (strengths / np.maximum(summed.std(axis=0), 1e-20)).astype(np.float32)
         self._embedding = embedding * scales
+        self._projection: Floats | None = None
         by_count = np.vander(logs, 3, increasing=True) @ self._powers
         self.matrix: Floats = np.hstack([by_count.astype(np.float32), summed * scales])
 
-    def unfolded(self, coefficients: Floats) -> tuple[Floats, Floats]:
-        """`matrix @ coefficients` as a polynomial in the log count, and a term for each col."""
-        return self._powers @ coefficients[:3], self._embedding @ coefficients[3:]
+    def describe(self, design: Design, projection: Floats) -> None:
+        """Add the caller's own features, as `[1, terms] @ projection` where a row has them."""
+        self._projection = projection
+        added = projection[0] * design.described[:, None] + design.matrix @ projection[1:]
+        self.matrix = np.hstack([self.matrix, added.astype(np.float32)])
+
+    def unfolded(self, coefficients: Floats) -> tuple[Floats, Floats, Floats | None]:
+        """`matrix @ coefficients` as a polynomial in the log count, by col, and by term."""
+        by_count, by_col, own = np.split(coefficients, [3, 3 + self._embedding.shape[1]])
+        by_term = None if self._projection is None else self._projection @ own
+        return self._powers @ by_count, self._embedding @ by_col, by_term
 
 
 def _count_polynomials(logs: Floats) -> Floats:
@@ -56,14 +66,22 @@ def _count_polynomials(logs: Floats) -> Floats:
     return np.column_stack([[_INTERCEPT, 0, 0], [*linear, 0], quadratic])
 
 
-def pattern_features(by_row: Entries, by_col: Entries) -> tuple[Features, Features]:
+def _longest(pattern: Entries, scales: tuple[Floats, Floats]) -> float:
+    """The length of the longest row of the scaled pattern."""
+    squares = scales[0] ** 2 * multiply(pattern, scales[1][:, None] ** 2)[:, 0]
+    return float(np.sqrt(squares.max()))
+
+
+def pattern_features(by_row: Entries, by_col: Entries) -> tuple[Regressors, Regressors]:
     """The rows' features and the cols', from the leading singular vectors of the 0/1 pattern."""
     ones = np.ones(len(by_row), np.float32)
     rows, cols = by_row.with_values(ones), by_col.with_values(ones)
     scales = damping(rows.row_counts().astype(float)), damping(cols.row_counts().astype(float))
     # The floor keeps rounding in a full table from passing for a pattern.
     unseen = max(1 - len(rows) / (rows.shape[0] * rows.shape[1]), 1e-3)
-    chance = _ABOVE_CHANCE * unseen**0.5 * noise_edge(rows, scales)
+    # A long row among cols that few others have is a direction by itself, and says nothing either.
+    alone = max(_longest(rows, scales), _longest(cols, scales[::-1]))
+    chance = _ABOVE_CHANCE * unseen**0.5 * max(noise_edge(rows, scales), alone)
     # A narrow look comes first: a random pattern has nothing to tell, and the wide one is dear.
     u, values, v = scaled_triples(rows, cols, scales, 8, _LANCZOS_STEPS + 1)
     if len(values) > 1 and values[1] > chance:
@@ -72,6 +90,6 @@ def pattern_features(by_row: Entries, by_col: Entries) -> tuple[Features, Featur
         u, values, v = u[:, :0], values[:0], v[:, :0]
     strengths = values**2 / np.median(values**2) if len(values) else values
     return (
-        Features(rows, v * scales[1][:, None], strengths),
-        Features(cols, u * scales[0][:, None], strengths),
+        Regressors(rows, v * scales[1][:, None], strengths),
+        Regressors(cols, u * scales[0][:, None], strengths),
     )

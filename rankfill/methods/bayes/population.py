@@ -4,7 +4,9 @@ import numpy as np
 
 from rankfill.arrays import Floats, Mask
 from rankfill.entries import Entries
-from rankfill.methods.bayes.pattern import Features
+from rankfill.features.design import Design
+from rankfill.features.regression import Regression
+from rankfill.methods.bayes.pattern import Regressors
 from rankfill.numerics.kernels.posterior import Beliefs, posterior_rows
 
 # These were chosen once, on validation splits of the training data, and serve every data set.
@@ -13,6 +15,12 @@ _FEATURE_PENALTY = 400.0
 # A member's own noise level outweighs the common one after this many entries.
 _NOISE_PRIOR_ENTRIES = 100.0
 _NEWTON_STEP = 0.6
+# The share of what the caller's features tell that the pattern is taken not to tell already.
+_BEYOND_THE_PATTERN = 0.25
+_MOST_DESCRIBING = 32
+# A few dozen entries are fitted closely by chance. So the noise keeps about one entry's worth of
+# the variance, and the priors are narrowed as if a dozen more had shown nothing.
+_NOISY_ENTRIES, _EMPTY_ENTRIES, _FEW_ENTRIES = 0.7, 12, 100
 
 _LEAST_NOISE = 1e-26
 # With less noise than this, rounding would fill in members that have fewer entries than factors.
@@ -27,7 +35,7 @@ class Population:
     `means` and `variances` are (members, 1 + rank), and `coefficients` (features, 1 + rank).
     """
 
-    def __init__(self, features: Features, counts: Floats, start: Beliefs, centred: bool) -> None:
+    def __init__(self, features: Regressors, counts: Floats, start: Beliefs, centred: bool) -> None:
         self.features, self.counts, self.centred = features, counts, centred
         self.means, self.variances, self.weights = start
         self.variance_shares = np.ones(len(counts), self.means.dtype)
@@ -43,6 +51,16 @@ class Population:
 
     def set_weights(self, weight: float) -> None:
         self.weights, self.typical_weight = np.full(len(self.weights), weight), weight
+
+    def describe(self, design: Design) -> None:
+        """Let the prior use those of the caller's features that tell something of these means."""
+        regression = Regression(design, self.counts)
+        strengths = regression.strengths(self.means)
+        if strengths.any():
+            scales = np.sqrt(_FEATURE_PENALTY * _BEYOND_THE_PATTERN * strengths)
+            projection = regression.directions(scales, _MOST_DESCRIBING)
+            self.features.describe(design, projection)
+            self.coefficients = np.pad(self.coefficients, ((0, projection.shape[1]), (0, 0)))
 
     def recall_prior(self) -> None:
         """Set the prior to the one under which the present posteriors would be a fixed point."""
@@ -61,6 +79,7 @@ class Population:
             entries, others, prior
         )
         least = _LEAST_NOISE_IF_SHORT if self.short_share or other.short_share else _LEAST_NOISE
+        least = max(least, _doubt(_NOISY_ENTRIES, len(entries)))
         noise = max(float(losses.sum()) / len(entries), least * other.typical_weight)
         self.typical_weight = 1 / noise
         self.weights = (_NOISE_PRIOR_ENTRIES + self.counts) / (
@@ -95,6 +114,7 @@ class Population:
         shares = (seen / seen.sum()).astype(deviations.dtype)
         spread: Floats = np.asarray(shares @ (deviations**2 + self.variances), np.float64)
         spread[0] *= self.centred
+        spread *= 1 - _doubt(_EMPTY_ENTRIES, self.counts.sum())
         return np.maximum(spread, _PINNED)
 
     def second_moments(self) -> Floats:
@@ -144,6 +164,11 @@ class Population:
             np.pad(array, more) for array in (self.variances, self.prior_means, self.coefficients)
         )
         self.prior_variance = self._spread()
+
+
+def _doubt(imagined: float, entries: float) -> float:
+    """The share of imagined entries among all. It vanishes from a few hundred real ones on."""
+    return imagined / (imagined + entries) * float(np.exp(-((entries / _FEW_ENTRIES) ** 2)))
 
 
 def _solve_ridges(features: Floats, evidence: Floats, pull: Floats) -> Floats:

@@ -9,6 +9,7 @@ import numpy as np
 
 from rankfill.arrays import Floats
 from rankfill.estimate import Estimate
+from rankfill.features.design import Design
 from rankfill.methods.bayes.pattern import damping, pattern_features
 from rankfill.methods.bayes.population import Population
 from rankfill.numerics.kernels.posterior import Beliefs
@@ -47,6 +48,7 @@ class BayesSolver:
         rank_cap: int,
         centred: bool,
         start: tuple[Beliefs, Beliefs],
+        designs: tuple[Design | None, Design | None] = (None, None),
     ) -> None:
         """Start from beliefs in the matrix's working terms. With no factors, some are found."""
         self.matrix, self.rank_cap = matrix, rank_cap
@@ -61,12 +63,18 @@ class BayesSolver:
         self._noise = 1 / (self.rows.typical_weight * self.cols.typical_weight)
         self._noise_at_growth = self._noise
         self._may_grow, self._sweeps_at_rank = True, _SWEEPS_BEFORE_GROWTH - 1
-        if self.rank:
-            self.rows.recall_prior()
-            self.cols.recall_prior()
-        else:
-            thin = matrix.count < _THIN * sum(matrix.shape)
-            self._grow(_THIN_FIRST_RANK if thin else FIRST_RANK, first=True)
+        is_warm, is_thin = self.rank > 0, matrix.count < _THIN * sum(matrix.shape)
+        first_rank = _THIN_FIRST_RANK if is_thin else FIRST_RANK
+        if not is_warm:
+            self._grow(first_rank, first=True)
+        for side, design in zip((self.rows, self.cols), designs, strict=True):
+            if design:
+                side.describe(design)
+            if is_warm:
+                side.recall_prior()
+        if is_warm:
+            # Sweeps only ever drop components, so those that new entries reveal must be offered.
+            self._grow(max(first_rank - self.rank, _SECOND_LOOK))
         self._strengths = self.rows.strengths() * self.cols.strengths()
 
     @property

@@ -1,13 +1,14 @@
 """The fitted model, which scores any row from its entries alone."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from rankfill.arrays import Floats, Ints
+from rankfill.dataset import Dataset
 from rankfill.entries import Entries
 from rankfill.methods.relevance.factors import Factors
 from rankfill.methods.relevance.links import add_linked, linked_at
@@ -113,6 +114,22 @@ class Relevance:
         cosines[col] = 1
         similarities: Floats = cosines
         return similarities
+
+    def extended(self, dataset: Dataset) -> Self:
+        """For its own dataset with more cols at the end, which have no entries."""
+        terms, more = self.terms, dataset.shape[1] - self.col_count
+
+        def padded(array: Any) -> Any:
+            return np.pad(array, [(0, more)] + [(0, 0)] * (array.ndim - 1))
+
+        grown = replace(
+            terms,
+            links=tuple(links.padded((dataset.shape[1],) * 2) for links in terms.links),
+            factors=Factors(padded(terms.factors.codes), padded(terms.factors.sizes)),
+            counts=padded(terms.counts),
+            traits=padded(terms.traits),
+        )
+        return replace(self, terms=grown) if more else self
 
     def signals(self, entries: Entries, times: Floats | None) -> Floats:
         if entries.shape[1] != self.col_count or (times is not None and len(times) != len(entries)):
