@@ -37,7 +37,13 @@ def created(request: Request, collection: str, record: bytes) -> Response:
 
 
 def prediction(served: Served, row: str, col: str) -> Response:
-    return json_response(_dumps(served.model.predict(row, col)._asdict()), served)
+    cell = served.model.predict(row, col)
+    return json_response(_dumps(cell._asdict() | details(cell)), served)
+
+
+def details(answer: object) -> dict[str, Any]:
+    """What a lookup has said beyond the items of its tuple."""
+    return {name: value for name, value in vars(answer).items() if value is not None}
 
 
 def json_object(fields: Mapping[str, Any]) -> Pieces:
@@ -78,7 +84,9 @@ def estimates(values: Floats, std: Floats | None) -> dict[str, Any]:
 
 
 def items(ranked: list[Any], side: str = "col") -> Any:
-    return long_list(ranked, lambda batch: [{side: name, "value": value} for name, value in batch])
+    return long_list(
+        ranked, lambda batch: [{side: item.id, "value": item.value, **vars(item)} for item in batch]
+    )
 
 
 def _dumps(content: object) -> bytes:

@@ -31,6 +31,7 @@ def _named(**values: Any) -> dict[str, Example]:
 
 CSV = _named(ratings="\n".join(_LINES))
 JSON = _named(ratings={"entries": _ENTRIES})
+FEATURES = _named(films="item,year,genres\nalien,1979,Horror|Sci-Fi\nheat,1995,Crime\n")
 JOBS = _named(
     defaults={**_DATASET, "alias": ALIAS},
     paper={**_DATASET, "method": "adaptive-impute", "rank": 2, "bounds": [1, 5]},

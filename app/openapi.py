@@ -77,6 +77,16 @@ UPLOAD_BODY = {
         },
     }
 }
+FEATURES_BODY = {
+    "requestBody": {
+        "required": True,
+        "description": "A table with a line for each id, in any form that a dataset may have.",
+        "content": {
+            "text/csv": {"schema": {"type": "string"}, "examples": examples.FEATURES},
+            **_ANY_FILE,
+        },
+    }
+}
 MODEL_BODY = {
     "requestBody": {
         "required": True,

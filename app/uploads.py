@@ -15,6 +15,7 @@ from python_multipart.multipart import MultipartParser, parse_options_header
 from app.bodies import receive_body
 from app.context import Context
 from rankfill.errors import InvalidInput
+from rankfill.schemas.features import FeatureOptions
 from rankfill.schemas.reading import MIB, ReadOptions
 
 MAX_NAME_LENGTH = 200
@@ -24,6 +25,12 @@ BLOCK_BYTES = MIB
 class UploadOptions(ReadOptions):
     name: Annotated[str, Field(max_length=MAX_NAME_LENGTH)] | None = Field(
         None, description="A label for the dataset. In a form, the default is the file's name."
+    )
+
+
+class NamedFeatureOptions(FeatureOptions):
+    name: Annotated[str, Field(max_length=MAX_NAME_LENGTH)] | None = Field(
+        None, description="A label for the new dataset. The default is the old one's."
     )
 
 
@@ -118,7 +125,7 @@ class _Form:
             return
         _, options = parse_options_header(header)
         name = options.get(b"name", b"").decode(errors="replace")
-        if name in UploadOptions.model_fields:
+        if name in UploadOptions.model_fields or name in FeatureOptions.model_fields:
             raise InvalidInput(
                 f"The option {name!r} is in the form. Put it in the URL instead: ?{name}=...",
                 code="invalid_form",

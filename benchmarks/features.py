@@ -39,9 +39,8 @@ def accuracy():
     }
     tasks = {name: (triples.where(~held), triples.where(held)) for name, held in tasks.items()}
     useless = {"row_features": noise(943), "col_features": noise(1682)}
-    print(
-        "| Task | Features | RMSE | Within 90% intervals | Seconds |\n| --- | --- | --- | --- | --- |"
-    )
+    print("| Task | Features | RMSE | Within 90% intervals | Seconds |")
+    print("| --- | --- | --- | --- | --- |")
     for task, (fitted, tested) in (tasks | {"Fold u1": (train, test)}).items():
         for name, features in (("none", {}), ("real", FEATURES), ("noise", useless)):
             fits = [rankfill.complete(fitted.dataset(), **features) for _ in range(3)]

@@ -9,6 +9,8 @@ from pydantic import BaseModel
 from app.board import Slot
 from rankfill.errors import InvalidInput
 from rankfill.fitting import spectrum
+from rankfill.schemas.features import FeatureOptions
+from rankfill.schemas.lookups import EvaluationRequest
 from rankfill.schemas.reading import ReadOptions
 from rankfill.schemas.records import DatasetInfo, ModelInfo
 from rankfill.schemas.results import Evaluation, Spectrum
@@ -17,6 +19,7 @@ from rankfill.service.storage.idempotency import Idempotency
 from rankfill.service.store import Store
 from rankfill.sources import asked_source, read_source
 from rankfill.tables import read_file
+from rankfill.tables.features import read_features
 
 SPECTRUM_LENGTH = 50
 
@@ -46,11 +49,34 @@ class StoreDataset(Errand):
             root, scheduler = settings.source_root, settings.dask_scheduler
             reading = read_source(root, source, self.options, settings, self.path.parent, scheduler)
         else:
-            reading = read_file(self.path, self.options, settings)
+            like = datasets.get(self.parent_id).read_as if self.parent_id else None
+            reading = read_file(self.path, self.options, settings, like=like)
         self.path.unlink()  # The dataset may need its room.
         if self.parent_id is None:
             return datasets.add(*reading, name=self.name, idempotency=once)
         return datasets.append(self.parent_id, *reading, name=self.name, idempotency=once)
+
+
+class StoreFeatures(Errand):
+    slot = "uploads"
+
+    path: Path
+    options: FeatureOptions
+    name: str | None
+    parent_id: str
+    key: str | None
+
+    def run(self, store: Store, settings: Settings) -> DatasetInfo:
+        datasets, asked = store.datasets, self.model_dump_json(exclude={"path", "key"})
+        once, options = Idempotency.of_upload(self.key, self.path, asked), self.options
+        if earlier := datasets.earlier(once):
+            return earlier
+        parent = datasets.load(self.parent_id)
+        table, warnings = read_features(
+            self.path, parent, options.side, options.id_column, options.for_the_file(), settings
+        )
+        described = parent.with_features(options.side, table)
+        return datasets.derive(self.parent_id, described, warnings, self.name, once)
 
 
 class StoreModel(Errand):
@@ -84,8 +110,9 @@ class Evaluate(Errand):
     slot = "evaluations"
 
     model_id: str
-    dataset_id: str
+    asked: EvaluationRequest
 
     def run(self, store: Store, settings: Settings) -> Evaluation:
-        dataset = store.datasets.load(self.dataset_id)
-        return store.models.read(self.model_id).model.evaluate(dataset)
+        asked, model = self.asked, store.models.read(self.model_id).model
+        dataset = store.datasets.load(asked.dataset_id)
+        return model.evaluate(dataset, asked.n, asked.liked_from, asked.by)

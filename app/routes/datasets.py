@@ -8,10 +8,10 @@ from fastapi import APIRouter, Path, Query, Request, Response
 from app.answers import created, json_response
 from app.bodies import JsonRoute
 from app.context import Context, Shared
-from app.errands.kinds import SPECTRUM_LENGTH, FindSpectrum, StoreDataset
-from app.openapi import UPLOAD_BODY, problems
+from app.errands.kinds import SPECTRUM_LENGTH, FindSpectrum, StoreDataset, StoreFeatures
+from app.openapi import FEATURES_BODY, UPLOAD_BODY, problems
 from app.routes.parameters import PAGE_SIZE, Cursor, IdempotencyKey, Limit
-from app.uploads import UploadOptions, received_upload
+from app.uploads import NamedFeatureOptions, UploadOptions, received_upload
 from rankfill.schemas.records import DatasetInfo, Page
 from rankfill.schemas.results import Spectrum
 
@@ -83,6 +83,31 @@ async def append_entries(
     """Make a new dataset of the old entries plus these, whose values win. The old one stays."""
     await to_thread.run_sync(context.store.datasets.get, dataset_id)  # 404 before a long upload.
     return await _store_upload(request, options, context, key, parent_id=dataset_id)
+
+
+@router.post(
+    "/{id}/features",
+    status_code=201,
+    response_model=DatasetInfo,
+    responses=problems(404, 408, 413, 507),
+    openapi_extra=FEATURES_BODY,
+)
+async def attach_features(
+    dataset_id: DatasetId,
+    request: Request,
+    options: Annotated[NamedFeatureOptions, Query()],
+    context: Shared,
+    key: IdempotencyKey = None,
+) -> Response:
+    """Make a new dataset whose rows or cols have these features. The old one stays.
+
+    Ids without entries become rows or cols."""
+    await to_thread.run_sync(context.store.datasets.get, dataset_id)
+    async with received_upload(request, context) as (path, _):
+        errand = StoreFeatures(
+            path=path, options=options, name=options.name, parent_id=dataset_id, key=key
+        )
+        return created(request, router.prefix, await context.run(errand, request))
 
 
 async def _store_upload(

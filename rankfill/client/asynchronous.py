@@ -2,21 +2,25 @@
 
 import os
 import uuid
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, Any, ClassVar, Self, TypedDict, TypeVar, Unpack
+
+from pydantic_core import from_json
 
 from rankfill.client import uploads
 from rankfill.client.session import Call, Session
 from rankfill.client.transports import AsyncTransport, Transport
 from rankfill.client.uploads import Data
 from rankfill.client.waiting import Watcher
-from rankfill.client.wire import encode, id_of, path
+from rankfill.client.wire import encode, given, id_of, path
 from rankfill.output import format_of, replacing
 from rankfill.schemas import lookups
 from rankfill.schemas.exports import ExportFormat, ExportWhat
+from rankfill.schemas.features import Side
 from rankfill.schemas.operations import Readiness
+from rankfill.schemas.params import Ordering
 from rankfill.schemas.records import Alias, DatasetInfo, Job, ModelInfo, Page, Status
 from rankfill.schemas.results import Evaluation, Iteration, Spectrum
 
@@ -30,13 +34,23 @@ SLOWEST_BYTES_PER_SECOND = 2**18
 PAGE_SIZE = 100
 
 
-class Filters(TypedDict, total=False):
-    """Which cols a top-N list may hold."""
+class ListOptions(TypedDict, total=False):
+    """Which ids a list may hold, what orders it, and what comes with each item."""
 
-    include_seen: bool
     exclude: Iterable[Id]
     candidates: Iterable[Id] | None
     min_support: int | None
+    where: str | Iterable[str]
+    by: Ordering
+    offset: int
+    explain: bool
+    show: str | Iterable[str]
+
+
+class Filters(ListOptions, total=False):
+    """The same for a row's cols."""
+
+    include_seen: bool
 
 
 class AsyncClient:
@@ -97,6 +111,24 @@ class AsyncClient:
         """Make a new dataset of the old entries plus these, whose values win."""
         route = path("datasets", dataset, "entries")
         return await self._upload(route, DatasetInfo, data, name, idempotency_key, options)
+
+    async def attach_features(
+        self,
+        /,
+        dataset: DatasetRef,
+        side: Side,
+        data: Data,
+        *,
+        name: str | None = None,
+        idempotency_key: str | None = None,
+        **options: Any,
+    ) -> DatasetInfo:
+        """Make a new dataset whose rows or cols have the features in this table."""
+        route, query = (
+            path("datasets", dataset, "features"),
+            {"side": side, "name": name, **options},
+        )
+        return await self._upload(route, DatasetInfo, data, name, idempotency_key, query)
 
     async def dataset(self, dataset: DatasetRef) -> DatasetInfo:
         """A dataset's size, and how its file was read."""
@@ -215,28 +247,46 @@ class AsyncClient:
         return answer.results
 
     async def similar(
-        self, model: JobRef, *, row: Id | None = None, col: Id | None = None, n: int = 10
+        self,
+        model: JobRef,
+        *,
+        row: Id | None = None,
+        col: Id | None = None,
+        n: int = 10,
+        **options: Unpack[ListOptions],
     ) -> lookups.Similar:
         """The nearest neighbours of a row, or of a col."""
-        call = Call("GET", path("models", model, "similar"), {"row": row, "col": col, "n": n})
+        query = from_json(encode({"row": row, "col": col, "n": n, **options}))
+        call = Call("GET", path("models", model, "similar"), query)
         return await self._session.ask(call, lookups.Similar)
 
     async def fold_in(
         self,
         model: JobRef,
-        entries: Mapping[str, float] | Mapping[int, float] | Iterable[tuple[Id, float]],
+        entries: Mapping[str, float] | Mapping[int, float] | Iterable[Id | Sequence[Any]],
         cols: Iterable[Id] = (),
         n: int = 10,
+        *,
+        features: Mapping[str, Any] | None = None,
         **filters: Unpack[Filters],
     ) -> lookups.FoldIn:
         """Estimates for `cols`, and the best `n`, for a new row given as its cols and values."""
         pairs = list(entries.items()) if hasattr(entries, "items") else entries
-        body = {"entries": pairs, "cols": cols, "n": n, **filters}
+        body = {"entries": pairs, "cols": cols, "n": n, **given({"features": features}), **filters}
         return await self._look_up(model, "fold-in", lookups.FoldIn, **body)
 
-    async def evaluate(self, model: JobRef, dataset: DatasetRef) -> Evaluation:
-        """The model's error on another dataset's entries."""
-        return await self._look_up(model, "evaluation", Evaluation, dataset_id=id_of(dataset))
+    async def evaluate(
+        self,
+        model: JobRef,
+        dataset: DatasetRef,
+        *,
+        n: int | None = None,
+        liked_from: float | None = None,
+        by: Ordering | None = None,
+    ) -> Evaluation:
+        """The model's error on another dataset's entries, and how well its lists find them."""
+        body = given({"dataset_id": id_of(dataset), "n": n, "liked_from": liked_from, "by": by})
+        return await self._look_up(model, "evaluation", Evaluation, **body)
 
     async def export(
         self,

@@ -63,6 +63,7 @@ class Client:
 
     upload = _blocking(AsyncClient.upload)
     append = _blocking(AsyncClient.append)
+    attach_features = _blocking(AsyncClient.attach_features)
     dataset = _blocking(AsyncClient.dataset)
     datasets = _blocking(AsyncClient.datasets)
     spectrum = _blocking(AsyncClient.spectrum)

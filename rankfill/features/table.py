@@ -56,6 +56,8 @@ class Features:
     def shown(self, positions: Ints, names: Sequence[str]) -> list[dict[str, FeatureValue]]:
         if EVERY_COLUMN in names and EVERY_COLUMN not in self.columns:
             names = list(self.columns)
+        # `a,b` is two names, unless it is itself a column's.
+        names = [n for name in names for n in ([name] if name in self.columns else name.split(","))]
         self.check_names(names)
         columns = [self.columns[name] for name in dict.fromkeys(names)]
         return [{own.name: own.value(at) for own in columns} for at in positions.tolist()]

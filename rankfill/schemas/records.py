@@ -6,6 +6,7 @@ from typing import Annotated, Generic, Literal, TypeVar
 from pydantic import BaseModel, Field
 
 from rankfill.schemas.base import Schema
+from rankfill.schemas.features import FeatureSummary
 from rankfill.schemas.params import FitParams, Number
 from rankfill.schemas.reading import Kind, ReadAs
 from rankfill.schemas.results import FitResult, Iteration
@@ -45,6 +46,8 @@ class DatasetInfo(Schema):
     max: float
     first_rows: list[str] = Field([], description="A few ids, to show what was read as one.")
     first_cols: list[str] = Field([])
+    row_features: FeatureSummary | None = Field(None, description="How each column was typed.")
+    col_features: FeatureSummary | None = None
     read_as: ReadAs
     warnings: list[str]
     parent_id: str | None = Field(None, description="The dataset that entries were added to.")

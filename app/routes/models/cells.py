@@ -57,4 +57,8 @@ def _predictions(model: Model, rows: Sequence[Id], cols: Sequence[Id]) -> answer
             "std": answers.json_list(stds),
             "basis": answers.json_list(batch.basis for batch in batches),
         }
+        | {
+            name: answers.json_list([vars(batch)[name] for batch in batches])
+            for name in (answers.details(batches[0]) if batches else ())
+        }
     )

@@ -15,24 +15,42 @@ from app.routes.models.common import WITH_BODY, Lookup, ModelLookup, model_route
 from rankfill.arrays import Ints
 from rankfill.dataset import UNKNOWN, Id, Ids
 from rankfill.errors import InvalidInput
-from rankfill.model import Filters, Model
+from rankfill.model import Filters
 from rankfill.schemas import lookups
 
 router = model_router()
 
 
-class RecommendationsQuery(BaseModel):
+class _ListQuery(lookups.ListOptions):
+    n: int = Field(10, ge=0, le=lookups.MAX_COUNT, description="How many to list.")
+    exclude: list[str] = Field([], description="Ids never to list.")
+    candidates: list[str] = Field([], description="List these ids only.")
+    min_support: int | None = Field(
+        None, ge=0, le=lookups.MAX_COUNT, description="Leave out ids with fewer entries."
+    )
+
+    def with_lists_split(self, ids: Ids) -> dict[str, Any]:
+        return self.model_dump() | {
+            "exclude": _split_at_commas(self.exclude, ids),
+            "candidates": _split_at_commas(self.candidates, ids) or None,
+        }
+
+
+class RecommendationsQuery(_ListQuery):
     # A misspelt filter would otherwise give a list that looks right.
     model_config = ConfigDict(extra="forbid")
 
     row: str = Field(examples=[examples.ROW])
-    n: int = Field(10, ge=0, le=lookups.MAX_COUNT, description="How many cols to list.")
     include_seen: bool = Field(False, description="Also list cols that the row has.")
-    exclude: list[str] = Field([], description="Cols never to list.")
-    candidates: list[str] = Field([], description="List these cols only.")
-    min_support: int | None = Field(
-        None, ge=0, le=lookups.MAX_COUNT, description="Leave out cols with fewer entries."
-    )
+
+
+class _RowOrCol(BaseModel):
+    row: str | None = None
+    col: str | None = Field(None, examples=[examples.COL])
+
+
+class SimilarQuery(_ListQuery, _RowOrCol):
+    pass
 
 
 @router.get("/recommendations", response_model=lookups.Recommendations, responses=problems(413))
@@ -43,13 +61,8 @@ async def recommend(
 
     Repeat `exclude` and `candidates` for each col, or join the ids with commas.
     """
-    cols = lookup.model.dataset.col_ids
-    lists = {
-        "exclude": _split_at_commas(query.exclude, cols),
-        "candidates": _split_at_commas(query.candidates, cols) or None,
-    }
-    asked = lookups.RecommendationsRequest.model_validate(query.model_dump() | lists)
-    return await recommend_many(lookup, asked)
+    fields = query.with_lists_split(lookup.model.dataset.col_ids)
+    return await recommend_many(lookup, lookups.RecommendationsRequest.model_validate(fields))
 
 
 @router.post(
@@ -68,12 +81,12 @@ async def recommend_many(
     model = lookup.model
 
     def one_list(row: Id, filters: Filters) -> answers.Pieces:
-        items = answers.items(model.recommend(row, asked.n, filters))
+        items = answers.items(model.recommend(row, asked.n, filters, **_options(asked)))
         basis = "model" if model.knows_row(row) else "col_only"
         return answers.json_object({"row": str(row), "items": items, "basis": basis})
 
     def pieces() -> answers.Pieces:
-        filters = _filters(asked, model)
+        filters = _filters(asked, model.dataset.col_ids)
         if asked.row is not None:
             yield from one_list(asked.row, filters)
             return
@@ -86,24 +99,21 @@ async def recommend_many(
 
 
 @router.get("/similar", response_model=lookups.Similar, responses=problems(413))
-async def find_similar(
-    lookup: ModelLookup,
-    row: str | None = None,
-    col: Annotated[str | None, Query(examples=[examples.COL])] = None,
-    n: Annotated[int, Query(ge=0, le=lookups.MAX_COUNT, description="How many to list.")] = 10,
-) -> Response:
+async def find_similar(lookup: ModelLookup, query: Annotated[SimilarQuery, Query()]) -> Response:
     """The rows nearest to `row`, or the cols nearest to `col`. An unknown id gives 404."""
-    model = lookup.model
+    model, row, col = lookup.model, query.row, query.col
     if row is not None and col is None:
-        side, ids, find = "row", model.dataset.row_ids, partial(model.similar_rows, row, n)
+        side, ids, find = "row", model.dataset.row_ids, partial(model.similar_rows, row)
     elif col is not None and row is None:
-        side, ids, find = "col", model.dataset.col_ids, partial(model.similar_cols, col, n)
+        side, ids, find = "col", model.dataset.col_ids, partial(model.similar_cols, col)
     else:
         raise InvalidInput("Give either row or col.", code="invalid_parameter")
-    lookup.count(items=range(min(n, len(ids) - 1)))
+    lookup.count(items=range(min(query.offset + query.n, len(ids) - 1)))
+    asked = lookups.TopRequest.model_validate(query.with_lists_split(ids), extra="ignore")
 
     def pieces() -> answers.Pieces:
-        yield from answers.json_object({"items": answers.items(find(), side)})
+        nearest = find(asked.n, _filters(asked, ids), **_options(asked))
+        yield from answers.json_object({"items": answers.items(nearest, side)})
 
     return await lookup.answer(pieces())
 
@@ -119,22 +129,35 @@ async def fold_in(
     model = lookup.model
 
     def pieces() -> answers.Pieces:
-        filters = _filters(row, model)
+        filters = _filters(row, model.dataset.col_ids)
         yield b""
         cols, places = _distinct(row.cols, model.dataset.col_ids)
         yield b""
-        entries = mapped(_as_tuple, row.entries)
-        values, std, best, unknown_cols = model.fold_in(entries, cols, row.n, filters)
+        entries = mapped(partial(_as_tuple, takes_labels=bool(model.dataset.labels)), row.entries)
+        new = model.fold_in(entries, cols, row.n, filters, features=row.features, **_options(row))
+        values, std, best, unknown_cols = new
+        labels = {name: np.array(own, object)[places] for name, own in answers.details(new).items()}
         yield from answers.json_object(
             answers.estimates(values[places], None if std is None else std[places])
             | {"items": answers.items(best), "unknown_cols": answers.long_list(unknown_cols)}
+            | {name: answers.long_list(own, list) for name, own in labels.items()}
         )
 
     return await lookup.answer(pieces())
 
 
-def _as_tuple(entry: Any) -> tuple[Id, float]:
-    return entry if isinstance(entry, tuple) else (entry.col, entry.value)
+def _as_tuple(entry: Any, takes_labels: bool) -> tuple[Any, ...]:
+    if isinstance(entry, lookups.FoldInEntry):
+        entry = entry.col, entry.value, entry.time
+    given = entry if isinstance(entry, tuple) else (entry, None)
+    if isinstance(given[1], str) and not takes_labels:
+        detail = f"entries: The value for col {given[0]!r} is text. Give a number."
+        raise InvalidInput(detail, code="invalid_parameter")
+    return given
+
+
+def _options(asked: lookups.ListOptions) -> dict[str, Any]:
+    return {"by": asked.by, "offset": asked.offset, "explain": asked.explain, "show": asked.show}
 
 
 def _count_lists(lookup: Lookup, asked: lookups.TopRequest, rows: int = 1) -> None:
@@ -144,13 +167,13 @@ def _count_lists(lookup: Lookup, asked: lookups.TopRequest, rows: int = 1) -> No
     )
 
 
-def _filters(asked: lookups.TopRequest, model: Model) -> Filters:
+def _filters(asked: lookups.TopRequest, ids: Ids) -> Filters:
     """A long list shrinks to the cols that it names, since every row's list goes through it."""
     exclude, candidates = (
-        _distinct(cols, model.dataset.col_ids)[0] if isinstance(cols, LongList) else cols
+        _distinct(cols, ids)[0] if isinstance(cols, LongList) else cols
         for cols in (asked.exclude, asked.candidates)
     )
-    return Filters(asked.include_seen, exclude or (), candidates, asked.min_support)
+    return Filters(asked.include_seen, exclude or (), candidates, asked.min_support, asked.where)
 
 
 def _distinct(names: Sequence[Id], ids: Ids) -> tuple[list[Id], Ints]:

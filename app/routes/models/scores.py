@@ -22,5 +22,5 @@ async def evaluate(
     context: Shared,
 ) -> Response:
     """The model's error on a dataset. Entries with unknown ids are scored too, and counted."""
-    errand = Evaluate(model_id=lookup.served.id, dataset_id=test.dataset_id)
+    errand = Evaluate(model_id=lookup.served.id, asked=test)
     return answers.json_response(await context.run(errand, request), lookup.served)

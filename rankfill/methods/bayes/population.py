@@ -15,8 +15,6 @@ _FEATURE_PENALTY = 400.0
 # A member's own noise level outweighs the common one after this many entries.
 _NOISE_PRIOR_ENTRIES = 100.0
 _NEWTON_STEP = 0.6
-# The share of what the caller's features tell that the pattern is taken not to tell already.
-_BEYOND_THE_PATTERN = 0.25
 _MOST_DESCRIBING = 32
 # A few dozen entries are fitted closely by chance. So the noise keeps about one entry's worth of
 # the variance, and the priors are narrowed as if a dozen more had shown nothing.
@@ -57,7 +55,7 @@ class Population:
         regression = Regression(design, self.counts)
         strengths = regression.strengths(self.means)
         if strengths.any():
-            scales = np.sqrt(_FEATURE_PENALTY * _BEYOND_THE_PATTERN * strengths)
+            scales = np.sqrt(_FEATURE_PENALTY * strengths)
             projection = regression.directions(scales, _MOST_DESCRIBING)
             self.features.describe(design, projection)
             self.coefficients = np.pad(self.coefficients, ((0, projection.shape[1]), (0, 0)))

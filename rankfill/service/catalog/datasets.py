@@ -6,9 +6,12 @@ from datetime import UTC, datetime
 from functools import partial
 from weakref import WeakValueDictionary
 
+from pydantic import Field
+
 from rankfill.appending import append_warnings
 from rankfill.dataset import Dataset
 from rankfill.errors import TooLarge, Unreadable
+from rankfill.schemas.features import SIDES
 from rankfill.schemas.reading import ReadAs, ReadLimits
 from rankfill.schemas.records import DatasetInfo, Page
 from rankfill.service.storage.blobs import Blobs
@@ -32,6 +35,12 @@ class DatasetRecord(DatasetInfo):
     """A dataset, with the bookkeeping that callers do not see."""
 
     idempotency_digest: str | None = None
+    log_positions: dict[str, int] = Field({})
+    """For each alias's log that it has taken in, by the log's id: how far."""
+
+    @property
+    def own_name(self) -> str | None:
+        return None if self.name == self.id else self.name
 
     def public(self) -> DatasetInfo:
         return DatasetInfo(**{name: getattr(self, name) for name in DatasetInfo.model_fields})
@@ -74,9 +83,11 @@ class Datasets:
         warnings: Sequence[str],
         name: str | None,
         parent_id: str | None = None,
+        dataset_id: str | None = None,
     ) -> DatasetRecord:
         """Store the arrays. Nothing can see the dataset until its record is put."""
-        dataset_id = new_id("ds")
+        dataset_id = dataset_id or new_id("ds")
+        rows, cols = (of.summary() if of else None for of in map(dataset.features, SIDES))
         store_arrays(self._blobs, self._scratch, matrix_key(dataset_id), dataset.to_arrays())
         return DatasetRecord(
             id=dataset_id,
@@ -90,6 +101,9 @@ class Datasets:
             max=float(dataset.entries.values.max()),
             first_rows=dataset.row_ids.names[:_SHOWN_IDS],
             first_cols=dataset.col_ids.names[:_SHOWN_IDS],
+            row_features=rows,
+            col_features=cols,
+            log_positions=self.records.get(parent_id).log_positions if parent_id else {},
             read_as=read_as,
             warnings=list(warnings),
             parent_id=parent_id,
@@ -117,7 +131,7 @@ class Datasets:
         """A new dataset: the old entries plus the newer, whose values win or strengths add up."""
         if earlier := self.earlier(idempotency):
             return earlier
-        parent, older = self.get(dataset_id), self.load(dataset_id)
+        parent, older = self.records.get(dataset_id), self.load(dataset_id)
         merged = older.appended(newer)
         self.check_size(merged, "With the new entries the dataset would have")
         warnings = [*warnings, *append_warnings(older, newer)]
@@ -135,8 +149,20 @@ class Datasets:
         # What the first upload was told holds for every later append.
         inherited = {"kind": merged.kind, "options": parent.read_as.options}
         read_as = read_as.model_copy(update=inherited)
-        name = name or (None if parent.name == parent.id else parent.name)
-        return self.add(merged, read_as, warnings, name, dataset_id, idempotency)
+        return self.add(merged, read_as, warnings, name or parent.own_name, dataset_id, idempotency)
+
+    def derive(
+        self,
+        parent_id: str,
+        dataset: Dataset,
+        warnings: Sequence[str],
+        name: str | None = None,
+        idempotency: Idempotency | None = None,
+    ) -> DatasetInfo:
+        """A new dataset with the parent's entries, such as one that has gained features."""
+        parent = self.records.get(parent_id)
+        name = name or parent.own_name
+        return self.add(dataset, parent.read_as, warnings, name, parent_id, idempotency)
 
     def get(self, dataset_id: str) -> DatasetInfo:
         return self.records.get(dataset_id).public()

@@ -76,6 +76,7 @@ class Admission:
 
     def _check(self, request: JobRequest) -> None:
         dataset = self._datasets.get(request.dataset_id)
+        request.check_data(dataset.kind, dataset.has_time)
         request.check_shape(dataset.rows, dataset.cols)
         rank = request.given_rank or 0
         if rank > self._settings.max_rank:
