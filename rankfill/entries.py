@@ -1,8 +1,9 @@
 """The observed entries of a matrix, by position, in compressed rows."""
 
 from bisect import bisect_left
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -10,6 +11,7 @@ from scipy.sparse import csr_array
 from rankfill.arrays import Floats, Ints, Mask, frozen
 from rankfill.errors import InvalidInput
 from rankfill.numerics import indexing
+from rankfill.numerics.shards import Answer, uncut
 from rankfill.stored.parts import checked
 
 Merge = Literal["last", "mean", "sum", "max"]
@@ -32,6 +34,7 @@ class Entries:
     """Row i holds `cols[starts[i]:starts[i + 1]]`, in rising order, and the matching `values`.
 
     `starts` is int64 and `cols` int32. A stored 0 is observed; a row or col may be empty.
+    To solvers it is `Shards`, of which it is the only one.
     """
 
     starts: Ints
@@ -87,6 +90,16 @@ class Entries:
     def __len__(self) -> int:
         return len(self.cols)
 
+    @property
+    def dtype(self) -> np.dtype[np.floating[Any]]:
+        return self.values.dtype
+
+    def map(self, work: Callable[..., Answer], *args: Any) -> list[Answer]:
+        return [work(self, *uncut(args))]
+
+    def derived(self, work: Callable[..., "Entries"], *args: Any) -> "Entries":
+        return work(self, *uncut(args))
+
     def row_counts(self) -> Ints:
         return np.diff(self.starts)
 
@@ -126,6 +139,23 @@ class Entries:
         starts = np.append(0, np.cumsum(counts))
         taken = np.arange(starts[-1]) + np.repeat(self.starts[rows] - starts[:-1], counts)
         return type(self)(starts, self.cols[taken], self.values[taken], (len(rows), self.shape[1]))
+
+    def run_of_rows(self, rows: slice) -> Self:
+        """A matrix of the rows from `rows.start` to `rows.stop`, which shares our arrays."""
+        starts = self.starts[rows.start : rows.stop + 1]
+        taken, shape = slice(starts[0], starts[-1]), (len(starts) - 1, self.shape[1])
+        return type(self)(starts - starts[0], self.cols[taken], self.values[taken], shape)
+
+    @classmethod
+    def side_by_side(cls, blocks: Sequence["Entries"]) -> Self:
+        """One matrix of blocks that have the same rows, the cols of each after the last's."""
+        starts = np.sum([block.starts for block in blocks], axis=0)
+        cols, values = np.empty(starts[-1], np.int32), np.empty(starts[-1], blocks[0].dtype)
+        free, width = starts[:-1].copy(), 0
+        for block in blocks:
+            indexing.extend_rows(*block.arrays(), width, free, cols, values)
+            width += block.shape[1]
+        return cls(starts, cols, values, (len(free), width))
 
     def dense(self) -> Floats:
         """(rows, cols), with NaN for a gap."""

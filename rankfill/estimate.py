@@ -9,6 +9,7 @@ import numpy as np
 from rankfill.arrays import Floats, Ints, frozen
 from rankfill.entries import Entries
 from rankfill.numerics.compiling import hot_kernel, inner
+from rankfill.numerics.shards import PerRow, Shards
 from rankfill.numerics.simd import dot, padded
 from rankfill.numerics.threads import over_rows
 from rankfill.stored.array_file import Arrays
@@ -81,13 +82,12 @@ class Estimate:
     def cell(self, row: int, col: int) -> float:
         return _one_cell(row, col, *self.terms, self.col_limits)
 
-    def rmse(self, entries: Entries) -> float:
-        *offsets, left, right = self.terms
-        factors = (padded(side, side.dtype) for side in (left, right))
-        arrays = (*entries.arrays(), *offsets, *factors, self.col_limits)
-        cost = 32 + 4 * left.shape[1]
-        squares = sum(over_rows(_squared_errors, entries.starts, *arrays, entry_cost=cost))
-        return float(np.sqrt(squares / len(entries)))
+    def rmse(self, entries: Shards) -> float:
+        return float(np.sqrt(sum(entries.map(_shard_squares, self.per_row())) / len(entries)))
+
+    def per_row(self) -> PerRow:
+        """As an argument for shards, each of which gets the estimate of its own rows."""
+        return PerRow(self, _run_of_rows)
 
     def block(self, first: int, stop: int) -> Floats:
         """Whole rows, dense."""
@@ -145,6 +145,18 @@ class Estimate:
             tuple(checked(arrays["bounds"], "f8 i8", 2).tolist()) if "bounds" in arrays else None,
             checked(arrays["col_bounds"], "f8", 2, len(right)) if "col_bounds" in arrays else None,
         )
+
+
+def _run_of_rows(whole: Estimate, rows: slice) -> Estimate:
+    return replace(whole, row_offsets=whole.row_offsets[rows], row_factors=whole.row_factors[rows])
+
+
+def _shard_squares(entries: Entries, estimate: Estimate) -> float:
+    *offsets, left, right = estimate.terms
+    factors = (padded(side, side.dtype) for side in (left, right))
+    arrays = (*entries.arrays(), *offsets, *factors, estimate.col_limits)
+    cost = 32 + 4 * left.shape[1]
+    return sum(over_rows(_squared_errors, entries.starts, *arrays, entry_cost=cost))
 
 
 @inner

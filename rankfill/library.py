@@ -3,12 +3,13 @@
 from typing import Any
 
 from rankfill.dataset import Dataset
+from rankfill.errors import InvalidInput
 from rankfill.fitting import fit
 from rankfill.fitting.progress import Listener
 from rankfill.model import Model
 from rankfill.schemas.features import SIDES
 from rankfill.schemas.params import FitParams
-from rankfill.schemas.reading import ReadOptions
+from rankfill.schemas.reading import ReadAs, ReadOptions
 from rankfill.tables import read_data
 from rankfill.tables.features import read_features
 
@@ -29,10 +30,7 @@ def complete(
     `FitParams`. The reader's warnings join the result's.
     """
     params = FitParams.of(**options)
-    is_read = isinstance(data, Dataset)
-    dataset, read_as, warnings = (
-        (data, None, []) if is_read else read_data(data, read or ReadOptions())
-    )
+    dataset, read_as, warnings = _read(data, read or ReadOptions(), params)
     for side, source in zip(SIDES, (row_features, col_features), strict=True):
         if source is not None:
             table, more = read_features(source, dataset, side)
@@ -41,3 +39,22 @@ def complete(
     model.read_as = read_as
     model.result.warnings[:0] = warnings
     return model
+
+
+def _read(
+    data: Any, options: ReadOptions, params: FitParams
+) -> tuple[Dataset, ReadAs | None, list[str]]:
+    if isinstance(data, Dataset):
+        return data, None, []
+    is_dask_frame = hasattr(data, "__dask_graph__") and hasattr(data, "columns")
+    if not is_dask_frame:
+        return read_data(data, options)
+    if params.engine != "dask":
+        raise InvalidInput(
+            "A Dask frame is fitted with engine='dask'. To fit it here, give its .compute().",
+            code="invalid_parameter",
+        )
+    # Imported here: Arrow and the bucket's client are slow to load, and few calls need them.
+    from rankfill.sources import read_frame
+
+    return read_frame(data, options)

@@ -10,7 +10,7 @@ from typing import TypeVar
 from rankfill.errors import Unavailable
 from rankfill.schemas.records import JobError
 from rankfill.schemas.results import FitResult, Iteration
-from rankfill.service.jobs.memory import check_memory, memory_budget
+from rankfill.service.jobs.memory import engine_for, memory_budget
 from rankfill.service.jobs.record import JobRecord
 from rankfill.service.settings import Settings
 from rankfill.service.store import Store
@@ -65,11 +65,15 @@ class JobRun:
 
     def _task(self, folder: Path) -> FitTask:
         job, datasets = self._job, self._store.datasets
-        check_memory(datasets.get(job.dataset_id), job.params, memory_budget(self._settings))
+        info, budget = datasets.get(job.dataset_id), memory_budget(self._settings)
+        # The fit's process finds the scheduler in its environment.
+        engine = engine_for(info, job.params, budget, self._settings)
         dataset = datasets.load(job.dataset_id)
         start = self._store.models.read(job.warm_start_id).model if job.warm_start_id else None
         last_seq = self._states.history.last_seq(job.id, at_least=job.last_seq)
-        return FitTask(folder, dataset, job.params, start, last_seq)
+        return FitTask(
+            folder, dataset, job.params.model_copy(update={"engine": engine}), start, last_seq
+        )
 
     def _watch(self, process: FitProcess) -> FitResult | JobError | Died | None:
         """How the fit ends, or None once the job is no longer ours."""

@@ -13,14 +13,15 @@ from rankfill.methods.protocol import Run
 from rankfill.methods.registry import AUTO
 from rankfill.numerics.compiling import inner, kernel
 from rankfill.numerics.loop import Outcome
+from rankfill.numerics.summaries import count_outside
 from rankfill.schemas.results import Holdout
 
 _MOST_NAMED = 20
 _MOST_SCANNED = 100_000
 
 
-def about_data(training: Training) -> Iterator[str]:
-    entries = training.entries
+def about_data(dataset: Dataset, training: Training) -> Iterator[str]:
+    entries = dataset.entries
     starts, cols, _ = entries.arrays()
     groups = _count_groups(
         starts, cols, entries.shape[1], int(np.count_nonzero(training.col_counts))
@@ -32,9 +33,7 @@ def about_data(training: Training) -> Iterator[str]:
         )
     if training.bounds and training.params.bounds != "auto":
         low, high = training.bounds
-        if outside := np.count_nonzero(entries.values < low) + np.count_nonzero(
-            entries.values > high
-        ):
+        if outside := count_outside(training.entries, low, high):
             yield (
                 f"{outside} observed values lie outside the bounds [{low:g}, {high:g}]. They are "
                 "fitted as given, but no prediction leaves the bounds."
@@ -55,7 +54,7 @@ def about_cols(dataset: Dataset, training: Training, estimate: Estimate) -> Iter
     # Limits rule this out, and on a rating scale the cols share their range.
     if estimate.col_bounds is not None or training.bounds or len(training.entries) > _MOST_SCANNED:
         return
-    units, gaps = training.units, np.isnan(training.entries.dense())
+    units, gaps = training.units, np.isnan(dataset.entries.dense())
     fills, widths = estimate.block(0, len(gaps)), units.highs - units.lows
     with np.errstate(invalid="ignore"):
         beyond = np.maximum(units.lows - fills, fills - units.highs) > widths

@@ -14,6 +14,8 @@ _HOLDOUT_BYTES_PER_ENTRY = 16
 # Eigensolvers keep about a dozen float64 blocks, each a few vectors wider than the rank.
 _BYTES_PER_FACTOR, _SPARE_FACTORS = 100, 8
 _FILL_BYTES_PER_CELL = 16
+# A driver marks the entries that are wild or held out, and then the others.
+_MASK_BYTES_PER_ENTRY = 3
 
 
 def estimate_memory(
@@ -30,10 +32,26 @@ def estimate_memory(
     return _INTERPRETER_BYTES + needed
 
 
+def driver_memory(shape: tuple[int, int], entries: int, params: FitParams) -> int:
+    """The same for a process that drives the fit on Dask."""
+    return _INTERPRETER_BYTES + _for_factors(shape, params) + _MASK_BYTES_PER_ENTRY * entries
+
+
+def cluster_memory(entries: int, params: FitParams) -> int:
+    """What the shards take on all of a cluster's workers together."""
+    return entries * _per_entry(params)
+
+
 def _for_values(shape: tuple[int, int], entries: int, params: FitParams) -> int:
+    return entries * _per_entry(params) + _for_factors(shape, params)
+
+
+def _per_entry(params: FitParams) -> int:
+    per_entry = method_named(params.method).footprint(params).per_entry
+    return per_entry + (_HOLDOUT_BYTES_PER_ENTRY if params.holdout_share else 0)
+
+
+def _for_factors(shape: tuple[int, int], params: FitParams) -> int:
     rank = min(params.given_rank or default_rank_cap(shape), *shape)
-    per_entry, per_row_or_col = method_named(params.method).footprint(params)
-    if params.holdout_share:
-        per_entry += _HOLDOUT_BYTES_PER_ENTRY
-    per_row_or_col += _BYTES_PER_FACTOR * (rank + _SPARE_FACTORS)
-    return entries * per_entry + sum(shape) * per_row_or_col
+    own = method_named(params.method).footprint(params).per_row_or_col
+    return sum(shape) * (own + _BYTES_PER_FACTOR * (rank + _SPARE_FACTORS))

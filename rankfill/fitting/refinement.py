@@ -8,6 +8,7 @@ from rankfill.arrays import Mask
 from rankfill.dataset import Dataset
 from rankfill.entries import Entries
 from rankfill.fitting.constant import fit_constant
+from rankfill.fitting.engines import Engine
 from rankfill.fitting.feature_priors import with_feature_priors
 from rankfill.fitting.progress import Progress
 from rankfill.fitting.units import Units
@@ -34,15 +35,15 @@ def may_refine(shape: tuple[int, int], entries: int, params: FitParams) -> bool:
 
 
 def fit_and_refine(
-    dataset: Dataset, params: FitParams, progress: Progress, earlier: Model | None
+    dataset: Dataset, params: FitParams, progress: Progress, earlier: Model | None, engine: Engine
 ) -> Model:
     entries, is_label = dataset.entries, dataset.label_counts() > 0
-    trusted, warnings = _trusted_numbers(dataset, is_label, params)
+    trusted, warnings = _trusted_numbers(dataset, is_label, params, engine)
     refines = may_refine(entries.shape, len(entries), params) and not _holds_ratings(trusted)
     if refines and earlier and earlier.local and params.holdout == "auto":
         # A warm start would skip the holdout, which local models are weighed on.
         params = params.model_copy(update={"holdout": DEFAULT_HOLDOUT})
-    parts, result, scored = _fit_linear(trusted, params, progress, earlier, refines)
+    parts, result, scored = _fit_linear(trusted, params, progress, earlier, engine, refines)
     parts, numbers, local = with_feature_priors(parts, trusted), trusted.entries, None
     result.warnings[:0] = warnings
 
@@ -60,7 +61,11 @@ def fit_and_refine(
             refine=refines,
         )
         numbers = Entries.from_dense(cells)
-    elif scored and (dataset.kind == "table" or suits(entries.shape, len(entries))):
+    elif (
+        scored
+        and engine.name == "local"
+        and (dataset.kind == "table" or suits(entries.shape, len(entries)))
+    ):
         result.columns = _linear_scores(scored, numbers)
     gaps = 1 - entries.col_counts() / entries.shape[0] if result.columns else ()
     for column, name, missing in zip(result.columns, dataset.col_ids, gaps, strict=False):
@@ -83,26 +88,38 @@ def _holds_ratings(dataset: Dataset) -> bool:
     return units.scale is not None and not units.are_unlike
 
 
+def _held(scored: Scored) -> Entries:
+    """Whatever looks at single held-out cells runs on the local engine alone."""
+    assert isinstance(scored.held, Entries)
+    return scored.held
+
+
 def _leaves_room(scored: Scored) -> bool:
     """Whether there are held-out cells enough to judge by, and errors among them to take off."""
-    held, estimate = scored.held, scored.winner.estimate
+    held, estimate = _held(scored), scored.winner.estimate
     misses, spreads = estimate.at(held.rows(), held.cols) - held.values, Units(held).deviations
     is_exact = np.mean(np.abs(misses) <= _EXACT_MISS * spreads[held.cols]) >= _EXACT_SHARE
     return len(held) >= _FEWEST_HELD and not is_exact
 
 
 def _trusted_numbers(
-    dataset: Dataset, is_label: Mask, params: FitParams
+    dataset: Dataset, is_label: Mask, params: FitParams, engine: Engine
 ) -> tuple[Dataset, list[str]]:
     """The dataset without a table's labels and without wild values, and warnings about those."""
     if is_label.any():
         dataset = dataset.where(~is_label[dataset.entries.cols])
-    wild, warnings = find_suspects(dataset, params, method_named(params.method).adapts_to_data)
-    return dataset if wild is None else dataset.where(~wild), warnings
+    set_aside = method_named(params.method).adapts_to_data
+    wild, warnings = find_suspects(dataset, params, set_aside, engine)
+    return dataset if wild is None else engine.where(dataset, ~wild), warnings
 
 
 def _fit_linear(
-    dataset: Dataset, params: FitParams, progress: Progress, earlier: Model | None, refines: bool
+    dataset: Dataset,
+    params: FitParams,
+    progress: Progress,
+    earlier: Model | None,
+    engine: Engine,
+    refines: bool,
 ) -> FittedValues:
     numbers = dataset.entries
     if not len(numbers):
@@ -116,11 +133,11 @@ def _fit_linear(
     if earlier and earlier.parts and earlier.local:
         earlier = Model(earlier.dataset, earlier.parts, earlier.result)
     start = earlier if earlier and earlier.parts else None
-    return fit_values(dataset, params, progress, start, keeps_parts=refines)
+    return fit_values(dataset, params, progress, start, engine, keeps_parts=refines)
 
 
 def _linear_holdout(scored: Scored) -> LinearHoldout:
-    rows, cols = scored.held.rows(), scored.held.cols
+    rows, cols = _held(scored).rows(), _held(scored).cols
     estimate, parts = scored.winner.estimate, scored.winner.parts
     std = None
     if parts and parts.uncertainty:
@@ -130,7 +147,7 @@ def _linear_holdout(scored: Scored) -> LinearHoldout:
 
 def _linear_scores(scored: Scored, entries: Entries) -> list[ColumnScore]:
     """Each col's error on the holdout, beside that of the mean of its other entries."""
-    held, size = scored.held, entries.shape[1]
+    held, size = _held(scored), entries.shape[1]
     if size > _MOST_SCORED_COLS:
         return []
     counts = held.col_counts()

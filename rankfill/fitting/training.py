@@ -6,13 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from rankfill.arrays import Mask
-from rankfill.entries import Entries
 from rankfill.estimate import Estimate
 from rankfill.features.design import Design
 from rankfill.fitting.units import Units, rating_scale
 from rankfill.lookups.fallback import covering
 from rankfill.methods.protocol import Method
 from rankfill.numerics.baseline import fit_offsets
+from rankfill.numerics.shards import Shards
+from rankfill.numerics.summaries import mean_value
 from rankfill.numerics.working_matrix import WorkingMatrix
 from rankfill.schemas.params import FitParams
 
@@ -23,7 +24,7 @@ class Training:
     """Made anew for each set of entries, so that nothing held out reaches the fit it scores."""
 
     def __init__(
-        self, entries: Entries, params: FitParams, adapts: bool, designs: Designs = (None, None)
+        self, entries: Shards, params: FitParams, adapts: bool, designs: Designs = (None, None)
     ) -> None:
         """With `adapts`, cols get their own units and limits where the parameters say `auto`."""
         self.entries, self.params, self.adapts, self.designs = entries, params, adapts, designs
@@ -32,14 +33,14 @@ class Training:
         if params.bounds == "auto" and adapts:
             self.bounds, col_bounds = self.units.scale, self.units.limits()
         elif params.bounds == "auto":
-            self.bounds = rating_scale(entries.values)
+            self.bounds = rating_scale(entries)
 
         may_scale = params.scale == "auto" and adapts
         self.scaled = params.scale == "cols" or (may_scale and self.units.are_unlike)
         if self.scaled:
             levels = self.units.standardiser(self.bounds)
         else:
-            levels = Estimate.constant(float(entries.values.mean()), entries.shape, self.bounds)
+            levels = Estimate.constant(mean_value(entries), entries.shape, self.bounds)
         self._levels = replace(levels, col_bounds=col_bounds)
 
     def where(self, keep: Mask) -> "Training":

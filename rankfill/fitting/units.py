@@ -10,6 +10,8 @@ from rankfill.entries import Entries
 from rankfill.estimate import Bounds, Estimate
 from rankfill.numerics.compiling import kernel
 from rankfill.numerics.kernels.products import row_squares
+from rankfill.numerics.shards import Shards
+from rankfill.numerics.summaries import every_nth_value, some_rows, value_range
 
 _SAMPLE = 20_000
 _MOST_RATING_STEPS = 100
@@ -28,17 +30,17 @@ _ENTRIES_FOR_A_DEVIATION = 8
 _MARGIN, _ENTRIES_FOR_A_MARGIN = 0.99, 1000
 
 
-def is_table(entries: Entries) -> bool:
+def is_table(entries: Shards) -> bool:
     return len(entries) >= _TABLE_SHARE * entries.shape[0] * entries.shape[1]
 
 
-def rating_scale(values: Floats) -> Bounds | None:
+def rating_scale(entries: Shards) -> Bounds | None:
     """The range of values that recur on a short, even and mostly used grid, such as half stars."""
-    sample = values[:: max(len(values) // _SAMPLE, 1)]
+    sample = every_nth_value(entries, max(len(entries) // _SAMPLE, 1))
     levels = np.unique(sample)
     if not 2 <= len(levels) <= min(len(sample) / 3, _MOST_RATING_STEPS + 1):
         return None
-    low, high = float(values.min()), float(values.max())
+    low, high = value_range(entries)
     levels = np.union1d(levels, [low, high])
     steps = (levels - low) / np.diff(levels).min()
     on_grid = np.allclose(steps, np.round(steps), rtol=0, atol=1e-3)
@@ -52,13 +54,12 @@ def rating_scale(values: Floats) -> Bounds | None:
 class Units:
     """Each col's mean, deviation and range, and whether one scale holds for all of them."""
 
-    def __init__(self, entries: Entries) -> None:
+    def __init__(self, entries: Shards) -> None:
         self._entries, self.is_table = entries, is_table(entries)
         self.counts, size = entries.col_counts(), entries.shape[1]
-        _, cols, values = entries.arrays()
-        sums = _col_sums(cols, values, np.zeros(size))[0]
+        sums = _by_col(entries, np.zeros(size))[0]
         self.means = sums / np.maximum(self.counts, 1)
-        _, squares, self.lows, self.highs, self._fractions = _col_sums(cols, values, self.means)
+        _, squares, self.lows, self.highs, self._fractions = _by_col(entries, self.means)
         self.deviations = np.sqrt(squares / np.maximum(self.counts - 1, 1))
         self._varies = self.deviations > 1e-12 * np.abs(self.means)
 
@@ -109,7 +110,7 @@ class Units:
 
     @cached_property
     def _grid(self) -> Bounds | None:
-        return rating_scale(self._entries.values)
+        return rating_scale(self._entries)
 
     @cached_property
     def _marks(self) -> Bounds | None:
@@ -117,8 +118,8 @@ class Units:
         low, high = float(self.lows.min()), float(self.highs.max())
         if not -_HIGHEST_MARK <= low < high <= _HIGHEST_MARK:
             return None
-        values = self._entries.values
-        return None if np.any(values[:: len(values) // _SAMPLE + 1] % 0.5) else (low, high)
+        sample = every_nth_value(self._entries, len(self._entries) // _SAMPLE + 1)
+        return None if np.any(sample % 0.5) else (low, high)
 
     def _levels_differ(self) -> bool:
         means, deviations = self.means[self.counts > 0], self.deviations[self._varies]
@@ -135,7 +136,7 @@ class Units:
         if len(deviations) < 2 or (unevenness := _unevenness(deviations)) < factor:
             return False
         rows = np.flatnonzero(self._entries.row_counts() >= _ENTRIES_FOR_A_DEVIATION)
-        some = self._entries.of_rows(rows[:: len(rows) // _SAMPLED_ROWS + 1])
+        some = some_rows(self._entries, rows[:: len(rows) // _SAMPLED_ROWS + 1])
         scales = np.where(self._varies, self.deviations, np.inf)
         standard = some.with_values((some.values - self.means[some.cols]) / scales[some.cols])
         spreads = np.sqrt(row_squares(standard) / some.row_counts())
@@ -146,6 +147,19 @@ def _unevenness(spreads: Floats) -> float:
     """Large ones over small ones; or the largest over those, if a few stand far apart."""
     low, high, top = np.quantile(spreads, [0.05, 0.95, 1], method="nearest")
     return float(max(high / low, top / high))
+
+
+def _by_col(entries: Shards, centres: Floats) -> Floats:
+    """`_col_sums`, over all shards."""
+    each = np.array(entries.map(_shard_col_sums, centres))
+    sums: Floats = each.sum(axis=0)
+    sums[2], sums[3] = each[:, 2].min(axis=0), each[:, 3].max(axis=0)
+    return sums
+
+
+def _shard_col_sums(entries: Entries, centres: Floats) -> Floats:
+    _, cols, values = entries.arrays()
+    return _col_sums(cols, values, centres)
 
 
 @kernel

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from rankfill.dataset import Dataset
-from rankfill.entries import Entries
 from rankfill.fitting import diagnosis
+from rankfill.fitting.engines import Engine
 from rankfill.fitting.progress import Progress
 from rankfill.fitting.selection import splits
 from rankfill.fitting.selection.holdout import Split
@@ -15,6 +15,7 @@ from rankfill.lookups.parts import Parts
 from rankfill.methods.registry import method_named
 from rankfill.model import Model
 from rankfill.numerics.loop import Step, iterate
+from rankfill.numerics.shards import Shards
 from rankfill.schemas.features import SIDES
 from rankfill.schemas.params import FitParams
 from rankfill.schemas.results import FitResult, Holdout
@@ -24,7 +25,7 @@ class Scored(NamedTuple):
     """The best trial, the entries that it was scored on, and how all trials did."""
 
     winner: Trial
-    held: Entries
+    held: Shards
     holdout: Holdout
 
 
@@ -39,6 +40,7 @@ def fit_values(
     params: FitParams,
     progress: Progress,
     earlier: Model | None,
+    engine: Engine,
     keeps_parts: bool = False,
 ) -> FittedValues:
     """With `keeps_parts`, the winning trial can give error bars on its holdout too."""
@@ -51,11 +53,11 @@ def fit_values(
     if warm:
         params = warm.settle(params)
     row_design, col_design = (of.design if of else None for of in map(dataset.features, SIDES))
-    training = Training(dataset.entries, params, adapts, (row_design, col_design))
+    training = Training(engine.spread(dataset.entries), params, adapts, (row_design, col_design))
 
     scored, share = None, params.holdout_share
     if Split.is_possible(dataset.entries, held := round(share * len(dataset.entries))):
-        scored = _select(dataset, training, held, progress, keeps_parts)
+        scored = _select(dataset, training, held, progress, engine, keeps_parts)
     elif share:
         warnings.append(
             f"There are too few entries ({len(dataset.entries)}) for a holdout of {share:g}, so "
@@ -71,7 +73,7 @@ def fit_values(
 
     outcome = iterate(run.solver, run.stopping(), watch)
     choice, parts, training = run.choice, run.parts(), run.training
-    warnings += diagnosis.about_data(training)
+    warnings += diagnosis.about_data(dataset, training)
     warnings += diagnosis.about_cols(dataset, training, parts.estimate)
     warnings += diagnosis.about_fit(run, outcome, holdout)
     chosen_on = len(dataset.entries) if winner else warm.chosen_on if warm else None
@@ -97,11 +99,16 @@ def fit_values(
 
 
 def _select(
-    dataset: Dataset, whole: Training, count: int, progress: Progress, keeps_parts: bool
+    dataset: Dataset,
+    whole: Training,
+    count: int,
+    progress: Progress,
+    engine: Engine,
+    keeps_parts: bool,
 ) -> Scored:
     """No warm start enters here: its model has seen the entries that are held out."""
     params = whole.params
-    splitter: splits.Splitter = splits.latest if params.holdout_by == "time" else splits.at_random
+    splitter: splits.Splitter = splits.latest if params.holdout_by == "time" else engine.at_random
     split = Split(whole, splitter(dataset, count, params.seed))
     selection = Selection(split, progress, keeps_parts=keeps_parts)
     method = method_named(params.method)

@@ -9,6 +9,7 @@ import numpy as np
 from rankfill.arrays import Floats, Ints, Mask
 from rankfill.dataset import Dataset
 from rankfill.entries import Entries
+from rankfill.fitting.engines import Engine
 from rankfill.fitting.units import Units, is_table
 from rankfill.schemas.params import FitParams
 
@@ -25,6 +26,8 @@ _CODE = re.compile(r"0|-1|-?9+(?:\.9+)?")
 # A code lies this many steps of the scale, and this share of its width, from the nearest value.
 _STEPS_APART, _SHARE_APART = 1.5, 0.1
 _MOST_NAMED = 3
+# The entries may be a mapped file that is larger than the memory.
+_AT_A_TIME = 2**20
 
 
 class Suspects(NamedTuple):
@@ -43,20 +46,25 @@ class _Finding(NamedTuple):
     code: float | None
 
 
-def find_suspects(dataset: Dataset, params: FitParams, set_aside: bool) -> Suspects:
+def find_suspects(dataset: Dataset, params: FitParams, set_aside: bool, engine: Engine) -> Suspects:
     """A value within `bounds` that were given is taken at its word."""
     entries = dataset.entries
-    findings, values = _findings(entries), entries.values
+    findings, values = _findings(entries, engine), entries.values
     if not findings:
         return Suspects(None, [])
     lows, highs = (np.full(entries.shape[1], edge) for edge in (-np.inf, np.inf))
     for col, low, high, _ in findings:
         lows[col], highs[col] = low, high
-    is_wild = (values < lows[entries.cols]) | (values > highs[entries.cols])
     if isinstance(params.bounds, tuple):
-        is_wild &= (values < params.bounds[0]) | (values > params.bounds[1])
+        lows, highs = np.minimum(lows, params.bounds[0]), np.maximum(highs, params.bounds[1])
+    is_wild = np.empty(len(values), bool)
+    for head in range(0, len(values), _AT_A_TIME):
+        run = slice(head, head + _AT_A_TIME)
+        cols = entries.cols[run]
+        is_wild[run] = (values[run] < lows[cols]) | (values[run] > highs[cols])
     codes = [found.code for found in findings if found.code is not None]
-    typos = np.flatnonzero(is_wild & ~np.isin(values, codes))
+    wild = np.flatnonzero(is_wild)
+    typos = wild[~np.isin(values[wild], codes)]
     warnings = [
         *_about_typos(dataset, typos, set_aside),
         *_about_codes(dataset, findings, set_aside),
@@ -64,11 +72,11 @@ def find_suspects(dataset: Dataset, params: FitParams, set_aside: bool) -> Suspe
     return Suspects(is_wild if set_aside and is_wild.any() else None, warnings)
 
 
-def _findings(entries: Entries) -> list[_Finding]:
+def _findings(entries: Entries, engine: Engine) -> list[_Finding]:
     """All values are judged together, unless the cols have units of their own."""
     pooled = _judged(entries.values, None)
     if is_table(entries):
-        rest = entries
+        rest = entries = engine.sample(entries)
         if pooled:
             rest = entries.where((entries.values >= pooled.low) & (entries.values <= pooled.high))
         loses_a_col = np.any(rest.col_counts() < entries.col_counts() / 2 - 1)

@@ -10,6 +10,8 @@ from rankfill.entries import Entries
 from rankfill.estimate import Estimate
 from rankfill.metrics.errors import root_mean_square
 from rankfill.numerics.compiling import hot_kernel, kernel
+from rankfill.numerics.shards import PerRow, Shards, stacked
+from rankfill.numerics.summaries import every_nth
 from rankfill.stored.array_file import Arrays
 from rankfill.stored.parts import checked
 
@@ -19,21 +21,24 @@ _FEWEST_FOR_TAILS = 1_000
 _TAIL_FACTORS = (0.85, 1.1)
 
 
-def tail_factor(
-    estimate: Estimate, row_noise: Floats, col_noise: Floats, entries: Entries
-) -> float:
+def tail_factor(estimate: Estimate, row_noise: Floats, col_noise: Floats, entries: Shards) -> float:
     """The 90th percentile of the standardised residuals, over that of a Gaussian as wide."""
     if len(entries) < _FEWEST_FOR_TAILS:
         return 1.0
-    sample = np.arange(0, len(entries), max(len(entries) // _SAMPLE, 1))
-    rows, cols = (
-        (np.searchsorted(entries.starts, sample, "right") - 1).astype(np.int32),
-        entries.cols[sample],
-    )
-    noise = estimate.col_scales[cols] * np.sqrt(row_noise[rows] * col_noise[cols])
-    sizes = np.abs(entries.values[sample] - estimate.at(rows, cols)) / noise
+    sampled = every_nth(entries, max(len(entries) // _SAMPLE, 1))
+    sizes = stacked(entries.map(_sizes, sampled, estimate.per_row(), PerRow(row_noise), col_noise))
     width = _NINETY_PERCENT * root_mean_square(sizes)
     return float(np.clip(np.quantile(sizes, 0.9) / width, *_TAIL_FACTORS)) if width else 1.0
+
+
+def _sizes(
+    entries: Entries, taken: slice, estimate: Estimate, row_noise: Floats, col_noise: Floats
+) -> Floats:
+    sample = np.arange(*taken.indices(len(entries)))
+    rows = (np.searchsorted(entries.starts, sample, "right") - 1).astype(np.int32)
+    cols = entries.cols[sample]
+    noise = estimate.col_scales[cols] * np.sqrt(row_noise[rows] * col_noise[cols])
+    return np.asarray(np.abs(entries.values[sample] - estimate.at(rows, cols)) / noise)
 
 
 @dataclass(frozen=True, eq=False)

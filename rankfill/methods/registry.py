@@ -23,6 +23,7 @@ class Listing:
     required: tuple[str, ...] = ()
     chooses: str | None = None
     """The parameter that it chooses on a holdout, when that is `auto`."""
+    runs_on_dask: bool = False
 
     @cached_property
     def method(self) -> "Method":
@@ -34,11 +35,14 @@ def _in(place: str) -> Callable[[], "type[Method]"]:
 
 
 METHODS = {
-    AUTO: Listing(_in("auto:Auto"), solvers=("sweep", "svd"), chooses="method"),
+    AUTO: Listing(_in("auto:Auto"), solvers=("sweep", "svd"), chooses="method", runs_on_dask=True),
     "adaptive-impute": Listing(
-        _in("thresholded.method:AdaptiveImpute"), solvers=("sweep", "svd"), chooses="rank"
+        _in("thresholded.method:AdaptiveImpute"),
+        solvers=("sweep", "svd"),
+        chooses="rank",
+        runs_on_dask=True,
     ),
-    "adaptive-bayes": Listing(_in("bayes.method:AdaptiveBayes")),
+    "adaptive-bayes": Listing(_in("bayes.method:AdaptiveBayes"), runs_on_dask=True),
     "soft-impute": Listing(
         _in("thresholded.method:SoftImpute"),
         solvers=("sweep", "svd", "als"),

@@ -10,6 +10,7 @@ from rankfill.arrays import Floats, Ints
 from rankfill.entries import Entries
 from rankfill.estimate import Estimate
 from rankfill.numerics.compiling import hot_kernel, kernel
+from rankfill.numerics.shards import PerRow, Shards, stacked
 from rankfill.numerics.threads import over_rows
 
 _MOST_ROUNDS = 10
@@ -40,24 +41,19 @@ class _Margin(NamedTuple):
         return sums / (self.counts + max(shrinkage, _LEAST_SHRINKAGE))
 
 
-def fit_offsets(entries: Entries, origin: Estimate, col_counts: Ints) -> Estimate:
+def fit_offsets(entries: Shards, origin: Estimate, col_counts: Ints) -> Estimate:
     """`origin`, which has neither factors nor row offsets, plus the offsets left in the entries."""
-    starts, cols, values = entries.arrays()
     _, col_levels, col_scales, _, _ = origin.terms
-    row_sums = np.empty(entries.shape[0])
-    arrays = (starts, cols, values, col_levels, 1 / col_scales, row_sums)
-    col_sums, squares = zip(*over_rows(_margins, starts, *arrays, entry_cost=4), strict=True)
+    margins = entries.map(_shard_margins, col_levels, 1 / col_scales)
+    row_sums, col_sums, squares = zip(*margins, strict=True)
 
     def across_rows(col_offsets: Floats) -> Floats:
-        sums = np.empty_like(row_sums)
-        over_rows(_gather, starts, starts, cols, col_offsets, sums, entry_cost=2)
-        return sums
+        return stacked(entries.map(_across_rows, col_offsets))
 
     def across_cols(row_offsets: Floats) -> Floats:
-        arrays = (starts, cols, row_offsets, len(col_counts))
-        return np.asarray(sum(over_rows(_scatter, starts, *arrays, entry_cost=2)))
+        return np.asarray(sum(entries.map(_across_cols, PerRow(row_offsets))))
 
-    by_row = _Margin(entries.row_counts(), row_sums, across_rows)
+    by_row = _Margin(entries.row_counts(), stacked(row_sums), across_rows)
     by_col = _Margin(col_counts, np.sum(col_sums, axis=0), across_cols)
     # The shorter side goes first, so that a matrix and its transpose get the same offsets.
     if entries.shape[0] < entries.shape[1]:
@@ -80,6 +76,29 @@ def _alternate(first: _Margin, second: _Margin, squares: float) -> tuple[Floats,
             break
         explained = first.across(b)
     return a, b
+
+
+def _shard_margins(
+    entries: Entries, col_levels: Floats, col_factors: Floats
+) -> tuple[Floats, Floats, float]:
+    row_sums = np.empty(entries.shape[0])
+    arrays = (*entries.arrays(), col_levels, col_factors, row_sums)
+    col_sums, squares = zip(
+        *over_rows(_margins, entries.starts, *arrays, entry_cost=4), strict=True
+    )
+    return row_sums, np.sum(col_sums, axis=0), sum(squares)
+
+
+def _across_rows(entries: Entries, col_offsets: Floats) -> Floats:
+    (starts, cols, _), sums = entries.arrays(), np.empty(entries.shape[0])
+    over_rows(_gather, starts, starts, cols, col_offsets, sums, entry_cost=2)
+    return sums
+
+
+def _across_cols(entries: Entries, row_offsets: Floats) -> Floats:
+    starts, cols, _ = entries.arrays()
+    arrays = (starts, cols, row_offsets, entries.shape[1])
+    return np.asarray(sum(over_rows(_scatter, starts, *arrays, entry_cost=2)))
 
 
 @kernel

@@ -104,6 +104,25 @@ def _take_slot(
     return np.uint64(free[key] - 1)
 
 
+@hot_kernel
+def extend_rows(
+    starts: Ints,
+    cols: Ints,
+    values: Floats,
+    first_col: int,
+    free: Ints,
+    new_cols: Ints,
+    new_values: Floats,
+) -> None:
+    """Copy each row's entries to its place in `free`, which moves on past them."""
+    for row in range(len(free)):
+        shift = free[row] - starts[row]
+        for entry in range(starts[row], starts[row + 1]):
+            new_cols[entry + shift] = first_col + cols[entry]
+            new_values[entry + shift] = values[entry]
+        free[row] = shift + starts[row + 1]
+
+
 @kernel
 def count(positions: Ints, size: int) -> Ints:
     counts = np.zeros(size, np.int64)

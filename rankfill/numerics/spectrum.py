@@ -3,22 +3,22 @@
 import numpy as np
 
 from rankfill.arrays import Floats
-from rankfill.entries import Entries
 from rankfill.numerics.kernels.products import multiply
 from rankfill.numerics.linalg import block_width, leading_eigenpairs
+from rankfill.numerics.shards import Shards
 
 SCREE_LENGTH = 50
 
 
 def leading_triples(
-    by_row: Entries, by_col: Entries, count: int, tolerance: float = 1e-4, max_steps: int = 40
+    by_row: Shards, by_col: Shards, count: int, tolerance: float = 1e-4, max_steps: int = 40
 ) -> tuple[Floats, Floats]:
     """The `count` largest singular values (count,) and their right vectors (cols, count)."""
     cols = by_row.shape[1]
     start = np.random.default_rng(0).standard_normal((cols, block_width(count, cols)))
     squares, vectors = leading_eigenpairs(
         lambda block: multiply(by_col, multiply(by_row, block)),
-        start.astype(by_row.values.dtype),
+        start.astype(by_row.dtype),
         count,
         tolerance,
         max_steps,
@@ -28,10 +28,10 @@ def leading_triples(
 
 
 def scaled_triples(
-    by_row: Entries, by_col: Entries, scales: tuple[Floats, Floats], width: int, steps: int
+    by_row: Shards, by_col: Shards, scales: tuple[Floats, Floats], width: int, steps: int
 ) -> tuple[Floats, Floats, Floats]:
     """Rough U (rows, width), s and V (cols, width) of diag(scales[0]) M diag(scales[1])."""
-    dtype, cols = by_row.values.dtype, by_row.shape[1]
+    dtype, cols = by_row.dtype, by_row.shape[1]
     rows_by, cols_by = (scale.astype(dtype)[:, None] for scale in scales)
     start = np.random.default_rng(0).standard_normal((cols, min(width, cols)), dtype)
 
@@ -46,7 +46,7 @@ def scaled_triples(
     return forward(v) / values, values, v
 
 
-def noise_edge(squares: Entries, scales: tuple[Floats, Floats]) -> float:
+def noise_edge(squares: Shards, scales: tuple[Floats, Floats]) -> float:
     """About the largest singular value of scaled pure noise that has these squared values."""
     total = scales[0] ** 2 @ multiply(squares, scales[1][:, None] ** 2)[:, 0]
     return float(np.sqrt(total) * sum(size**-0.5 for size in squares.shape))

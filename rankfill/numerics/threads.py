@@ -5,8 +5,10 @@ Unlike numba's own threading layers, that is safe both across a fork and from se
 """
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache, cached_property, partial
 from itertools import pairwise
 from threading import Lock
@@ -24,10 +26,22 @@ Result = TypeVar("Result")
 _MULTIPLY_ADDS_PER_PART = 3_000_000
 _MOST_PARTS = 64
 
+_granted: ContextVar[int | None] = ContextVar("granted", default=None)
+
 
 def thread_count() -> int:
-    """`RANKFILL_THREADS`, or every core that this process may use."""
-    return max(int(os.environ.get("RANKFILL_THREADS") or usable_cores()), 1)
+    """What `using_threads` grants, `RANKFILL_THREADS`, or every core that this process may use."""
+    return _granted.get() or max(int(os.environ.get("RANKFILL_THREADS") or usable_cores()), 1)
+
+
+@contextmanager
+def using_threads(count: int) -> Iterator[None]:
+    """For the calling thread alone: a cluster's worker has its own idea of its share of cores."""
+    token = _granted.set(count)
+    try:
+        yield
+    finally:
+        _granted.reset(token)
 
 
 @cache

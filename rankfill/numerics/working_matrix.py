@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from rankfill.arrays import Floats, Ints
 from rankfill.entries import Entries
@@ -13,6 +14,7 @@ from rankfill.numerics.compiling import hot_kernel
 from rankfill.numerics.kernels.out_of_bounds import Limits
 from rankfill.numerics.kernels.products import residual_squares
 from rankfill.numerics.low_rank import LowRank
+from rankfill.numerics.shards import PerRow, Shards
 from rankfill.numerics.threads import over_rows
 
 PerSide = TypeVar("PerSide")
@@ -32,7 +34,7 @@ _FLOAT32_UNITS = (1e-12, 1e12)
 class Side:
     """The matrix or its transpose, so that one half-sweep serves both."""
 
-    entries: Entries
+    entries: Shards
     limits: Limits | None
 
 
@@ -43,21 +45,21 @@ class WorkingMatrix:
     Values are float32 until a solver asks for more.
     """
 
-    def __init__(self, entries: Entries, origin: Estimate) -> None:
+    def __init__(self, entries: Shards, origin: Estimate) -> None:
         self._source, self.origin = entries, origin
         self.flipped = entries.shape[0] < entries.shape[1]
         self.shape = (max(entries.shape), min(entries.shape))
         self.count = len(entries)
         self.share = self.count / (self.shape[0] * self.shape[1])
-        self.unit = float(np.sqrt(self._standardise(1.0, np.empty(0)) / self.count)) or 1.0
+        squares = sum(entries.map(_squares, *self._origin_terms()))
+        self.unit = float(np.sqrt(squares / self.count)) or 1.0
         self.precise = self.count < FLOAT32_ENTRIES
 
     @cached_property
     def sides(self) -> tuple[Side, Side]:
         """By row, then by col."""
-        values = np.empty(self.count, self.dtype)
-        self._standardise(self.unit, values)
-        entries, limits = self._source.with_values(values), self._limits()
+        entries = self._source.derived(_standardised, self.unit, self.dtype, *self._origin_terms())
+        limits = self._limits()
         sides = Side(entries, limits), Side(entries.transposed(), limits and limits.transposed())
         return (sides[1], sides[0]) if self.flipped else sides
 
@@ -121,10 +123,21 @@ class WorkingMatrix:
         cols = np.clip(cols / self.unit, -1e30, 1e30)
         return Limits(np.tile(-row_offsets / self.unit, (2, 1)), cols)
 
-    def _standardise(self, unit: float, out: Floats) -> float:
+    def _origin_terms(self) -> tuple[PerRow, Floats, Floats]:
         row_offsets, col_levels, col_scales, _, _ = self.origin.terms
-        arrays = (*self._source.arrays(), row_offsets, col_levels, 1 / col_scales, 1 / unit, out)
-        return sum(over_rows(_standardise, self._source.starts, *arrays, entry_cost=16))
+        return PerRow(row_offsets), col_levels, 1 / col_scales
+
+
+def _squares(entries: Entries, *terms: Floats) -> float:
+    arrays = (*entries.arrays(), *terms, 1.0, np.empty(0))
+    return sum(over_rows(_standardise, entries.starts, *arrays, entry_cost=16))
+
+
+def _standardised(entries: Entries, unit: float, dtype: DTypeLike, *terms: Floats) -> Entries:
+    values = np.empty(len(entries), dtype)
+    arrays = (*entries.arrays(), *terms, 1 / unit, values)
+    over_rows(_standardise, entries.starts, *arrays, entry_cost=16)
+    return entries.with_values(values)
 
 
 @hot_kernel

@@ -14,6 +14,7 @@ MethodName = Annotated[str, OneOf(METHODS.keys)]
 NamedMethod = Annotated[str, OneOf(lambda: (name for name in METHODS if name != AUTO))]
 SolverName = Literal["sweep", "svd", "als"]
 Ordering = Literal["value", "relevance"]
+EngineName = Literal["local", "dask"]
 SignRule = Literal["auto", "exhaustive", "svd", "regression"]
 
 MAX_EXHAUSTIVE_RANK = 20
@@ -89,6 +90,11 @@ class FitParams(Schema):
         "auto",
         description="`auto` adds local models to a wide table's, where they do better. "
         "Naming a `method` implies `none`.",
+    )
+    engine: Literal["auto", EngineName] = Field(
+        "auto",
+        description="`dask` spreads the entries over a Dask cluster. `auto` is `local`, unless a "
+        "job would not fit a worker's memory and the service has a scheduler.",
     )
     seed: Annotated[int, Field(strict=True, ge=0, lt=2**63)] = Field(
         0, description="The same data, parameters and seed give the same model."

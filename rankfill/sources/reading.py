@@ -1,17 +1,14 @@
 """The driver of a reading in parts. It holds the ids, and one block of entries at a time."""
 
-import tempfile
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
 from dataclasses import replace
 from itertools import pairwise
 from operator import attrgetter, getitem
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
 
 from rankfill.arrays import Ints
 from rankfill.cluster.connection import connected, current_client
@@ -24,6 +21,7 @@ from rankfill.sources.pieces import Account, File, account_of, read_piece
 from rankfill.sources.roots import matching, root_at
 from rankfill.sources.runners import Here, OnCluster, Runner
 from rankfill.sources.sorting import Block
+from rankfill.stored.spill import Spill
 from rankfill.tables import Reading
 from rankfill.tables.notes import quoted
 from rankfill.tables.rules import Rules
@@ -72,10 +70,6 @@ def read_source(
         return _read(Here(), parts, rules, scratch)
     with connected(scheduler) as client:
         return _read(OnCluster(client), parts, rules, scratch)
-
-
-def is_dask_frame(data: Any) -> bool:
-    return hasattr(data, "__dask_graph__") and hasattr(data, "columns")
 
 
 def read_frame(frame: Any, options: ReadOptions) -> Reading:
@@ -194,19 +188,20 @@ def _gathered(
     """The dataset, and how many entries were repeats and how many were cancelled."""
     counts: list[Ints] = []
     repeats = cancelled = 0
-    with ExitStack() as stack:
-        cols, values, times = (
-            stack.enter_context(tempfile.TemporaryFile(dir=scratch)) for _ in range(3)
-        )
+    with (
+        Spill(np.int32, scratch) as cols,
+        Spill(float, scratch) as values,
+        Spill(float, scratch) as times,
+    ):
         for block in blocks:
             if block.first_repeat:
                 row, col = block.first_repeat
                 raise _duplicate(row_ids[row + sum(map(len, counts))], col_ids[col])
             counts.append(block.entries.row_counts())
-            cols.write(block.entries.cols.data)
-            values.write(block.entries.values.data)
+            cols.append(block.entries.cols)
+            values.append(block.entries.values)
             if block.times is not None:
-                times.write(block.times.data)
+                times.append(block.times)
             repeats, cancelled = repeats + block.repeats, cancelled + block.cancelled
         starts, shape = (
             np.append(0, np.cumsum(np.concatenate(counts))),
@@ -214,14 +209,9 @@ def _gathered(
         )
         if not starts[-1]:
             raise _no_entries()
-        entries = Entries(starts, _mapped(cols, np.int32), _mapped(values, np.float64), shape)
-        when = _mapped(times, np.float64) if has_times else None
+        entries = Entries(starts, cols.mapped(), values.mapped(), shape)
+        when = times.mapped() if has_times else None
     return Dataset(row_ids, col_ids, entries, times=when), repeats, cancelled
-
-
-def _mapped(file: IO[bytes], dtype: DTypeLike) -> NDArray[Any]:
-    file.flush()
-    return np.asarray(np.memmap(file, dtype, "r"))
 
 
 def _warnings(accounts: dict[str, Account]) -> list[str]:

@@ -160,7 +160,7 @@ def test_unlike_units_are_noticed_unless_a_paper_method_is_named():
     ],
 )
 def test_rating_scales(levels, bounds):
-    assert rating_scale(np.repeat(np.array(levels, float), 5)) == bounds
+    assert rating_scale(as_dataset(np.tile(np.array(levels, float), (5, 1))).entries) == bounds
 
 
 @pytest.mark.parametrize("shape", [(200, 70), (70, 200), (5, 3), (1, 4)])

@@ -23,6 +23,16 @@ def at_random(dataset: Dataset, count: int, seed: int) -> Mask:
     return by_col.with_values(held.astype(np.float32)).transposed().values > 0
 
 
+def at_random_in_runs(size: int, count: int, seed: int, run: int) -> Mask:
+    """Each `run` of the entries gives its share. One draw from all takes 8 bytes for each."""
+    random, held = np.random.default_rng(seed), np.zeros(size, bool)
+    for head in range(0, size, run):
+        stop = min(head + run, size)
+        share = count * stop // size - count * head // size
+        held[head + random.choice(stop - head, share, replace=False, shuffle=False)] = True
+    return held
+
+
 def latest(dataset: Dataset, count: int, seed: int) -> Mask:
     """The last in time. Ties are shuffled, since the order of a file can leak the answer."""
     assert dataset.times is not None

@@ -9,7 +9,6 @@ from rankfill.fitting.progress import Progress
 from rankfill.fitting.selection.holdout import Split
 from rankfill.lookups.parts import Parts
 from rankfill.methods.protocol import Choice, Run
-from rankfill.metrics.errors import Metric, root_mean_square
 from rankfill.numerics.loop import Step, Stopping, iterate
 from rankfill.numerics.low_rank import LowRank
 from rankfill.numerics.working_matrix import WorkingMatrix
@@ -45,11 +44,10 @@ class Selection:
         self,
         split: Split,
         progress: Progress,
-        metric: Metric = root_mean_square,
         keeps_parts: bool = False,
     ) -> None:
         self.split, self.training = split, split.training
-        self._progress, self._metric, self._keeps_parts = progress, metric, keeps_parts
+        self._progress, self._keeps_parts = progress, keeps_parts
         self._scored: list[Candidate] = []
         self._rounding = 0.0
 
@@ -59,9 +57,8 @@ class Selection:
 
         def watch(iteration: int, step: Step) -> bool:
             nonlocal previous, dropped
-            errors = self.split.errors(run.estimate())
-            self._progress.report(run, iteration, step, root_mean_square(errors))
-            error = self._metric(self.split.comparable(errors))
+            scores, error = self.split.measure(run.estimate())
+            self._progress.report(run, iteration, step, scores.rmse)
             hoped_for = error - _CATCH_UP_ITERATIONS * max(previous - error, 0)
             previous, dropped = error, hoped_for > rival * (1 + _CLEARLY_BEHIND) + self._rounding
             return not dropped
@@ -69,7 +66,8 @@ class Selection:
         self._rounding = _ROUNDING * run.matrix.unit
         iterate(run.solver, stopping or run.stopping(), watch)
         estimate, values = run.estimate(), run.singular_values()
-        scores, parts = self.split.scores(estimate), run.parts() if self._keeps_parts else None
+        scores, error = self.split.measure(estimate)
+        parts = run.parts() if self._keeps_parts else None
         self._scored.append(
             Candidate(
                 method=run.choice.method.name,
@@ -80,10 +78,10 @@ class Selection:
             )
         )
         number = len(self._scored) - 1
-        return Trial(number, run.choice, estimate, values, self.error(estimate), scores, parts)
+        return Trial(number, run.choice, estimate, values, error, scores, parts)
 
     def error(self, estimate: Estimate) -> float:
-        return self._metric(self.split.comparable(self.split.errors(estimate)))
+        return self.split.measure(estimate).error
 
     def ties(self, error: float, rival: float) -> bool:
         """Whether `error` is at least as good as `rival`, give or take a tie."""

@@ -6,6 +6,7 @@ from rankfill.arrays import Floats
 from rankfill.entries import Entries
 from rankfill.features.design import Design
 from rankfill.numerics.kernels.products import multiply
+from rankfill.numerics.shards import Shards
 from rankfill.numerics.spectrum import noise_edge, scaled_triples
 
 _DIRECTIONS = 96
@@ -29,7 +30,7 @@ class Regressors:
     `embedding` is (cols, directions), and `matrix` (rows, 3 + directions).
     """
 
-    def __init__(self, pattern: Entries, embedding: Floats, strengths: Floats) -> None:
+    def __init__(self, pattern: Shards, embedding: Floats, strengths: Floats) -> None:
         counts = pattern.row_counts().astype(float)
         self.count_range = counts[counts > 0].min(), counts.max()
         logs = np.log(np.clip(counts, *self.count_range))
@@ -66,16 +67,19 @@ def _count_polynomials(logs: Floats) -> Floats:
     return np.column_stack([[_INTERCEPT, 0, 0], [*linear, 0], quadratic])
 
 
-def _longest(pattern: Entries, scales: tuple[Floats, Floats]) -> float:
+def _ones(entries: Entries) -> Entries:
+    return entries.with_values(np.ones(len(entries), np.float32))
+
+
+def _longest(pattern: Shards, scales: tuple[Floats, Floats]) -> float:
     """The length of the longest row of the scaled pattern."""
     squares = scales[0] ** 2 * multiply(pattern, scales[1][:, None] ** 2)[:, 0]
     return float(np.sqrt(squares.max()))
 
 
-def pattern_features(by_row: Entries, by_col: Entries) -> tuple[Regressors, Regressors]:
+def pattern_features(by_row: Shards, by_col: Shards) -> tuple[Regressors, Regressors]:
     """The rows' features and the cols', from the leading singular vectors of the 0/1 pattern."""
-    ones = np.ones(len(by_row), np.float32)
-    rows, cols = by_row.with_values(ones), by_col.with_values(ones)
+    rows, cols = by_row.derived(_ones), by_col.derived(_ones)
     scales = damping(rows.row_counts().astype(float)), damping(cols.row_counts().astype(float))
     # The floor keeps rounding in a full table from passing for a pattern.
     unseen = max(1 - len(rows) / (rows.shape[0] * rows.shape[1]), 1e-3)

@@ -3,11 +3,11 @@
 import numpy as np
 
 from rankfill.arrays import Floats, Mask
-from rankfill.entries import Entries
 from rankfill.features.design import Design
 from rankfill.features.regression import Regression
 from rankfill.methods.bayes.pattern import Regressors
 from rankfill.numerics.kernels.posterior import Beliefs, posterior_rows
+from rankfill.numerics.shards import Shards
 
 # These were chosen once, on validation splits of the training data, and serve every data set.
 # A feature's coefficient has the prior variance of its component, over this.
@@ -65,9 +65,9 @@ class Population:
         self._regress(np.ones_like(self.means), step=1.0)
         self.prior_variance = self._spread()
 
-    def update(self, entries: Entries, other: "Population") -> float:
+    def update(self, entries: Shards, other: "Population") -> float:
         """Update posteriors, noise and prior in turn. Return the mean noise variance."""
-        dtype = entries.values.dtype
+        dtype = entries.dtype
         # Scaled variances stand in for whole covariances, which would take rank^2 numbers each.
         others = Beliefs(
             other.means, other.variance_shares[:, None] * other.variances, other.weights

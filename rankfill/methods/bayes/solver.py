@@ -13,7 +13,7 @@ from rankfill.features.design import Design
 from rankfill.methods.bayes.pattern import damping, pattern_features
 from rankfill.methods.bayes.population import Population
 from rankfill.numerics.kernels.posterior import Beliefs
-from rankfill.numerics.kernels.products import residuals, row_squares
+from rankfill.numerics.kernels.products import residuals, row_squares, squared
 from rankfill.numerics.linalg import squared_norm
 from rankfill.numerics.loop import Step
 from rankfill.numerics.spectrum import noise_edge, scaled_triples
@@ -169,7 +169,7 @@ class BayesSolver:
         scales = damping(self.rows.counts), damping(self.cols.counts)
         u, values, v = scaled_triples(*rest, scales, count + 2, steps=2)
         if not first:
-            edge = noise_edge(rest[0].with_values(rest[0].values ** 2), scales)
+            edge = noise_edge(squared(rest[0]), scales)
             count = min(count, int(np.sum(values > _ABOVE_NOISE * edge)))
         if values[:count].size:
             values, self._may_grow = values[:count], True

@@ -5,12 +5,12 @@ from functools import cached_property
 import numpy as np
 
 from rankfill.arrays import Floats
-from rankfill.entries import Entries
 from rankfill.numerics.kernels.clipping import outside_product
 from rankfill.numerics.kernels.out_of_bounds import Limits
 from rankfill.numerics.kernels.products import multiply, residual_squares, residuals, row_squares
 from rankfill.numerics.linalg import leading_eigenpairs
 from rankfill.numerics.low_rank import LowRank
+from rankfill.numerics.shards import Shards
 from rankfill.numerics.working_matrix import Side, WorkingMatrix
 
 
@@ -21,7 +21,7 @@ class Residual:
         self._side, self._z = side, z
 
     @cached_property
-    def observed(self) -> Entries:
+    def observed(self) -> Shards:
         return residuals(self._side.entries, self._z.left, self._z.v)
 
     @cached_property

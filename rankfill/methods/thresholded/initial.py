@@ -3,12 +3,12 @@
 import numpy as np
 
 from rankfill.arrays import Floats
-from rankfill.entries import Entries
 from rankfill.methods.thresholded.filled import Filled
 from rankfill.methods.thresholded.signs import choose_signs
 from rankfill.numerics.kernels.products import multiply, row_squares
 from rankfill.numerics.linalg import Operator, block_width, leading_eigenpairs
 from rankfill.numerics.low_rank import LowRank
+from rankfill.numerics.shards import Shards
 from rankfill.numerics.working_matrix import WorkingMatrix
 from rankfill.schemas.params import SignRule
 
@@ -43,8 +43,8 @@ def resized(matrix: WorkingMatrix, z: LowRank, rank: int, seed: int = 0) -> LowR
 
 
 def one_step_estimate(
-    by_row: Entries,
-    by_col: Entries,
+    by_row: Shards,
+    by_col: Shards,
     rank: int,
     signs: SignRule = "auto",
     exact: bool = False,
@@ -54,7 +54,7 @@ def one_step_estimate(
     share = len(by_row) / (rows * cols)
     accuracy = _EXACT if exact else _ROUGH
     random = np.random.default_rng(seed)
-    start = random.standard_normal((cols, block_width(rank, cols))).astype(by_row.values.dtype)
+    start = random.standard_normal((cols, block_width(rank, cols))).astype(by_row.dtype)
 
     col_gram, trace = _corrected_gram(by_col, by_row, share)
     values, v = leading_eigenpairs(col_gram, start, rank, *accuracy)
@@ -76,10 +76,10 @@ def one_step_estimate(
     return unsigned._replace(u=unsigned.u * choose_signs(by_row, by_col, unsigned, signs))
 
 
-def _corrected_gram(matrix: Entries, transpose: Entries, share: float) -> tuple[Operator, float]:
+def _corrected_gram(matrix: Shards, transpose: Shards, share: float) -> tuple[Operator, float]:
     """A A' - (1 - p) diag(A A') as an operator, and its trace."""
     diagonal = row_squares(matrix)
-    excess = ((1 - share) * diagonal[:, None]).astype(matrix.values.dtype)
+    excess = ((1 - share) * diagonal[:, None]).astype(matrix.dtype)
 
     def apply(block: Floats) -> Floats:
         return multiply(matrix, multiply(transpose, block)) - excess * block

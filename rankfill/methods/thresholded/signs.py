@@ -9,6 +9,7 @@ from rankfill.numerics.kernels.least_squares import workspace
 from rankfill.numerics.kernels.products import multiply
 from rankfill.numerics.kernels.ridge import add_entries
 from rankfill.numerics.low_rank import LowRank
+from rankfill.numerics.shards import PerRow, Rounded, Shards
 from rankfill.numerics.simd import padded
 from rankfill.numerics.spectrum import leading_triples
 from rankfill.numerics.threads import over_rows
@@ -17,7 +18,7 @@ from rankfill.schemas.params import MAX_EXHAUSTIVE_RANK, SignRule
 _PATTERNS_AT_ONCE = 2**14
 
 
-def choose_signs(by_row: Entries, by_col: Entries, z: LowRank, rule: SignRule) -> Floats:
+def choose_signs(by_row: Shards, by_col: Shards, z: LowRank, rule: SignRule) -> Floats:
     """The multipliers s that bring sum_k s_k lam_k u_k v_k' closest to the observed entries."""
     if rule == "svd":
         return _agreeing_with_svd(by_row, by_col, z)
@@ -33,7 +34,7 @@ def _signs_of(numbers: Floats) -> Floats:
     return np.where(numbers < 0, -1.0, 1.0)
 
 
-def _agreeing_with_svd(by_row: Entries, by_col: Entries, z: LowRank) -> Floats:
+def _agreeing_with_svd(by_row: Shards, by_col: Shards, z: LowRank) -> Floats:
     """Section 5: sign <V_k, v_k(M)> times sign <U_k, u_k(M)>."""
     _, right = leading_triples(by_row, by_col, z.rank)
     left = multiply(by_row, right)
@@ -61,18 +62,24 @@ def _flipped_while_better(gram: Floats, target: Floats) -> Floats:
     return signs
 
 
-def _normal_equations(entries: Entries, z: LowRank) -> tuple[Floats, Floats]:
+def _normal_equations(entries: Shards, z: LowRank) -> tuple[Floats, Floats]:
     """G and h such that the misfit of signs s is s'Gs - 2 s'h, plus a constant."""
-    table = padded(z.v, entries.values.dtype, spare=1)
-    left = np.column_stack([z.left, np.ones(len(z.u))])
+    lower = np.sum(entries.map(_lower_triangle, PerRow(z.left), Rounded(z.v)), axis=0)
+    return (lower + np.tril(lower, -1).T)[:-1, :-1], lower[-1, :-1]
+
+
+def _lower_triangle(entries: Entries, left: Floats, right: Floats) -> Floats:
+    """Of G, with h as one more line."""
+    table, size = padded(right, entries.dtype, spare=1), left.shape[1] + 1
+    left = np.column_stack([left, np.ones(len(left))])
 
     def part(first: int, stop: int) -> Floats:
-        total, (chunk, gram, _, _) = np.zeros((z.rank + 1, z.rank + 1)), workspace(table, 0)
+        total, (chunk, gram, _, _) = np.zeros((size, size)), workspace(table, 0)
         _sum_grams(first, stop, *entries.arrays(), table, left, chunk, gram, total)
         return total
 
-    lower = np.sum(over_rows(part, entries.starts, entry_cost=table.shape[1] ** 2), axis=0)
-    return (lower + np.tril(lower, -1).T)[:-1, :-1], lower[-1, :-1]
+    parts = over_rows(part, entries.starts, entry_cost=table.shape[1] ** 2)
+    return np.asarray(np.sum(parts, axis=0))
 
 
 @hot_kernel

@@ -8,9 +8,8 @@ import numpy as np
 from rankfill.arrays import Floats
 from rankfill.estimate import Estimate
 from rankfill.methods.thresholded.filled import Filled, Residual
+from rankfill.methods.thresholded.half_sweep import regress_rows
 from rankfill.methods.thresholded.thresholds import Levels, Rule
-from rankfill.numerics.kernels.clipping import clipped_ridge_rows
-from rankfill.numerics.kernels.ridge import ridge_rows
 from rankfill.numerics.linalg import block_width
 from rankfill.numerics.loop import Step
 from rankfill.numerics.low_rank import LowRank
@@ -213,14 +212,11 @@ class SweepSolver(ThresholdSolver):
         ridge = self._levels.tau / z.lam
         if self._has_singular_rows:
             ridge = np.maximum(ridge, _least_ridge(z))
-        if side.limits is None:
-            fits = ridge_rows(side.entries, z.v, ridge)
-        else:
-            fits = clipped_ridge_rows(side.entries, side.limits, z.v, ridge, z.left)
-        if fits.conditioning.max() > _SINGULAR and not self._has_singular_rows:
+        fits = regress_rows(side, z, ridge)
+        if fits.worst_conditioning > _SINGULAR and not self._has_singular_rows:
             self._has_singular_rows = True
             return self._half_sweep(side, z)
-        self._conditioning = max(self._conditioning, float(fits.conditioning.mean()))
+        self._conditioning = max(self._conditioning, fits.summed_conditioning / len(z.u))
         return LowRank.over_basis(fits.solutions, z.v), fits.loss
 
 

@@ -8,6 +8,7 @@ from rankfill.numerics.compiling import hot_kernel, inner
 from rankfill.numerics.kernels.least_squares import move_to_batch, workspace
 from rankfill.numerics.kernels.out_of_bounds import Limits, Outside, Scan, find_outside
 from rankfill.numerics.kernels.ridge import RowFits, add_entries, solve_ridges
+from rankfill.numerics.shards import PerRow, Rounded, Shards, stacked
 from rankfill.numerics.simd import filled, lanes, load, padded, spread, store
 from rankfill.numerics.threads import over_rows
 
@@ -16,12 +17,20 @@ _FLOAT64_ROUNDING = float(np.finfo(np.float64).eps)
 
 
 def outside_product(
-    entries: Entries, limits: Limits, left: Floats, right: Floats, block: Floats
+    entries: Shards, limits: Limits, left: Floats, right: Floats, block: Floats
 ) -> tuple[Floats, float]:
     """S @ block (rows, width) and ||S||^2, where S is what clipping adds to `left @ right.T`.
 
     `left` is (rows, rank), `right` (cols, rank) and `block` (cols, width).
     """
+    args = PerRow(limits, Limits.of_rows), PerRow(left), right, Rounded(block)
+    products, losses = zip(*entries.map(_shard_outside_product, *args), strict=True)
+    return stacked(products), sum(losses)
+
+
+def _shard_outside_product(
+    entries: Entries, limits: Limits, left: Floats, right: Floats, block: Floats
+) -> tuple[Floats, float]:
     scan, table = Scan.of(entries, limits, right), padded(block, entries.values.dtype)
     left = np.ascontiguousarray(left, table.dtype)
     product = np.empty((len(left), table.shape[1]), table.dtype)

@@ -34,6 +34,9 @@ class Limits(NamedTuple):
     def transposed(self) -> "Limits":
         return Limits(self.cols, self.rows)
 
+    def of_rows(self, rows: slice) -> "Limits":
+        return Limits(self.rows[:, rows], self.cols)
+
 
 class Scan(NamedTuple):
     """What a kernel reads to scan rows. From `order` on, cols are by falling reach."""

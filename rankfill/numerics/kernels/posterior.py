@@ -21,6 +21,7 @@ from rankfill.numerics.kernels.least_squares import (
     solve_batch,
     workspace,
 )
+from rankfill.numerics.shards import PerRow, Shards, stacked
 from rankfill.numerics.simd import filled, lanes, load, padded, store
 from rankfill.numerics.threads import over_rows
 
@@ -48,8 +49,17 @@ class Posteriors(NamedTuple):
     """
 
 
-def posterior_rows(entries: Entries, other: Beliefs, prior: Beliefs) -> Posteriors:
+def posterior_rows(entries: Shards, other: Beliefs, prior: Beliefs) -> Posteriors:
     """Update every row, given the other side. All rows share `prior.variances` (1 + rank,)."""
+    answers = entries.map(_shard_posteriors, other, PerRow(prior, _prior_of_rows))
+    return Posteriors(*map(stacked, zip(*answers, strict=True)))
+
+
+def _prior_of_rows(prior: Beliefs, rows: slice) -> Beliefs:
+    return Beliefs(prior.means[rows], prior.variances, prior.weights[rows])
+
+
+def _shard_posteriors(entries: Entries, other: Beliefs, prior: Beliefs) -> Posteriors:
     size = other.means.shape[1]
     table, col_variances = _tabulate(other, entries.values.dtype)
     prior = Beliefs(*(np.ascontiguousarray(array, table.dtype) for array in prior))

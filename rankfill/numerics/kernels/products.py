@@ -5,6 +5,7 @@ import numpy as np
 from rankfill.arrays import Floats, Ints
 from rankfill.entries import Entries
 from rankfill.numerics.compiling import hot_kernel
+from rankfill.numerics.shards import PerRow, Rounded, Shards, SomeShards, stacked
 from rankfill.numerics.simd import (
     dot,
     filled,
@@ -20,8 +21,31 @@ from rankfill.numerics.threads import over_rows
 _LOOK_AHEAD = 24
 
 
-def multiply(entries: Entries, block: Floats) -> Floats:
+def multiply(entries: Shards, block: Floats) -> Floats:
     """The zero-filled (rows, cols) times `block` (cols, width), at the precision of its values."""
+    return stacked(entries.map(_product, Rounded(block)))
+
+
+def residuals(entries: SomeShards, left: Floats, right: Floats) -> SomeShards:
+    """The entries less those of `left` (rows, rank) times `right.T` (rank, cols)."""
+    return entries.derived(_shard_residuals, PerRow(left), Rounded(right))
+
+
+def residual_squares(entries: Shards, left: Floats, right: Floats) -> float:
+    """The sum of squares of `residuals`, without the memory for them."""
+    return sum(entries.map(_subtract, PerRow(left), Rounded(right), np.empty(0, entries.dtype)))
+
+
+def row_squares(entries: Shards) -> Floats:
+    """Each row's sum of squares, in float64."""
+    return stacked(entries.map(_shard_row_squares))
+
+
+def squared(entries: SomeShards) -> SomeShards:
+    return entries.derived(_squared)
+
+
+def _product(entries: Entries, block: Floats) -> Floats:
     width = block.shape[1]
     # The kernel takes two vectors at a time.
     table = padded(block, entries.values.dtype, spare=-width % (64 // entries.values.itemsize))
@@ -30,16 +54,14 @@ def multiply(entries: Entries, block: Floats) -> Floats:
     return product[:, :width]
 
 
-def residuals(entries: Entries, left: Floats, right: Floats) -> Entries:
-    """The entries less those of `left` (rows, rank) times `right.T` (rank, cols)."""
+def _shard_residuals(entries: Entries, left: Floats, right: Floats) -> Entries:
     out = np.empty_like(entries.values)
     _subtract(entries, left, right, out)
     return entries.with_values(out)
 
 
-def residual_squares(entries: Entries, left: Floats, right: Floats) -> float:
-    """The sum of squares of `residuals`, without the memory for them."""
-    return _subtract(entries, left, right, np.empty(0, entries.values.dtype))
+def _squared(entries: Entries) -> Entries:
+    return entries.with_values(entries.values**2)
 
 
 def _subtract(entries: Entries, left: Floats, right: Floats, out: Floats) -> float:
@@ -48,8 +70,7 @@ def _subtract(entries: Entries, left: Floats, right: Floats, out: Floats) -> flo
     return sum(over_rows(_residuals, entries.starts, *arrays, entry_cost=32 + 4 * left.shape[1]))
 
 
-def row_squares(entries: Entries) -> Floats:
-    """Each row's sum of squares, in float64."""
+def _shard_row_squares(entries: Entries) -> Floats:
     squares = np.empty(entries.shape[0])
     starts, _, values = entries.arrays()
     over_rows(_row_squares, starts, starts, values, squares, entry_cost=2)

@@ -7,7 +7,7 @@ from rankfill.schemas.records import JobRequest
 from rankfill.service import logs
 from rankfill.service.catalog.aliases import Aliases, check_alias
 from rankfill.service.catalog.datasets import Datasets
-from rankfill.service.jobs.memory import check_memory, memory_budget
+from rankfill.service.jobs.memory import engine_for, memory_budget
 from rankfill.service.jobs.queue import JobQueue
 from rankfill.service.jobs.record import JobRecord
 from rankfill.service.jobs.states import JobStates
@@ -91,7 +91,7 @@ class Admission:
         # Workers may be on other machines, with more or less memory than this one.
         budgets = [worker.memory_bytes for worker in self._queue.workers()]
         budget = self._settings.worker_memory_bytes or max(budgets, default=None)
-        check_memory(dataset, request, budget or memory_budget(self._settings))
+        engine_for(dataset, request, budget or memory_budget(self._settings), self._settings)
 
     def _check_room(self) -> None:
         if self._queue.length() >= self._settings.max_queue:
