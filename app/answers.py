@@ -37,7 +37,7 @@ def created(request: Request, collection: str, record: bytes) -> Response:
 
 
 def prediction(served: Served, row: str, col: str) -> Response:
-    cell = served.model.predict(row, col)
+    cell = served.current.predict(row, col)
     return json_response(_dumps(cell._asdict() | details(cell)), served)
 
 

@@ -56,12 +56,15 @@ class JsonRoute(APIRoute):
         handler = super().get_route_handler()
         model: Any = self.body_field and self.body_field.field_info.annotation
 
+        is_required = self.body_field and self.body_field.field_info.is_required()
+        when_empty = b"" if is_required else b"{}"
+
         async def handle(request: Request) -> Response:
             if len(request.query_params) > MOST_QUERY_NAMES:
                 detail = f"The query has over {MOST_QUERY_NAMES} names. Check them at /docs."
                 raise InvalidInput(detail, code="invalid_parameter")
             if model is not None:
-                request = _ParsedRequest(request, await _read(request, model))
+                request = _ParsedRequest(request, await _read(request, model, when_empty))
             return await handler(request)
 
         return handle
@@ -80,7 +83,7 @@ class _ParsedRequest(Request):
         return self._parsed
 
 
-async def _read(request: Request, model: type[BaseModel]) -> BaseModel:
+async def _read(request: Request, model: type[BaseModel], when_empty: bytes) -> BaseModel:
     context, body = request.app.state.context, bytearray()
     limit = context.settings.max_json_bytes
     async for chunk in receive_body(request, limit, "RANKFILL_MAX_JSON_BYTES"):
@@ -88,7 +91,7 @@ async def _read(request: Request, model: type[BaseModel]) -> BaseModel:
     if body.startswith(codecs.BOM_UTF8):
         del body[: len(codecs.BOM_UTF8)]
     if len(body) <= MOST_BYTES_AT_ONCE:
-        return _parse(body, model)
+        return _parse(body or when_empty, model)
     parsed: BaseModel = await context.threads.batches.run(partial(parse_large, body, model))
     return parsed
 

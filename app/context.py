@@ -1,5 +1,6 @@
 """What the routes of one running app share."""
 
+import asyncio
 from collections.abc import AsyncIterator
 from typing import Annotated
 
@@ -10,8 +11,12 @@ from app.errands.kinds import Errand
 from app.errands.runners import Runners
 from app.streams import Streams, while_caller_stays
 from app.threads import Threads
+from rankfill.errors import NotFound
 from rankfill.service.catalog.models import Served
+from rankfill.service.live.follower import Write
+from rankfill.service.live.followers import check_live
 from rankfill.service.settings import Settings
+from rankfill.service.storage.ids import is_id, quoted
 from rankfill.service.store import Store
 
 
@@ -41,6 +46,29 @@ class Context:
     async def model(self, ref: str) -> Served:
         """The model behind a job's id or an alias. A request asks once, so it never mixes two."""
         return self.cached_model(ref) or await self.store.models.get(ref)
+
+    async def alias(self, name: str) -> Served:
+        """The same for an alias that may be written to."""
+        try:
+            if not is_id(name):
+                check_live(served := await self.model(name))
+                return served
+        except NotFound:
+            pass
+        raise NotFound(
+            f"There is no alias {quoted(name)}. A job's own model never changes: submit the job "
+            "with an `alias`, or point one at it.",
+            code="alias_not_found",
+        )
+
+    async def write(self, name: str, served: Served, write: Write) -> int:
+        """Add to an alias's log, and return how much is pending once that is durable."""
+        pending = await asyncio.wrap_future(self.store.followers.write(name, served, write))
+        if served.live is None:  # Until now there was no log to follow.
+            self.store.announcements.announce_here(name)
+        elif self.board.is_shared:
+            self.board.post_change(name)
+        return pending
 
 
 async def _context(request: Request) -> Context:

@@ -37,6 +37,8 @@ JOBS = _named(
     paper={**_DATASET, "method": "adaptive-impute", "rank": 2, "bounds": [1, 5]},
 )
 ALIAS_TARGET = _named(model={"model_id": "PASTE-THE-JOB-ID"})
+REFIT = _named(unchanged={}, guarded={"promote": "if_no_worse"})
+POLICY = _named(nightly={"refit_every_seconds": 86_400, "keep": 2})
 PAIRS = _named(pairs={"rows": [ROW, "bo", "a-stranger"], "cols": [COL, "brazil", "dune"]})
 TOP = _named(row={"row": ROW, "n": 3, "exclude": ["fargo"]}, rows={"rows": [ROW, "bo"], "n": 3})
 NEW_ROW = _named(

@@ -15,7 +15,7 @@ from app.middleware.access import Access
 from app.middleware.observe import Observe
 from app.middleware.shortcut import Shortcut
 from app.problems import handle_errors
-from app.routes import aliases, datasets, jobs, models, operations
+from app.routes import aliases, datasets, jobs, live, models, operations
 from rankfill.service.settings import Settings
 from rankfill.service.store import Store
 
@@ -51,7 +51,7 @@ def create_app(settings: Settings, board: Board | None = None) -> FastAPI:
     app.add_middleware(Access, settings)
     app.add_middleware(Observe, app.state.metrics, settings.access_log)
 
-    for router in (datasets.router, jobs.router, *models.ROUTERS, aliases.router):
+    for router in (datasets.router, jobs.router, *models.ROUTERS, aliases.router, live.router):
         app.include_router(router, responses=openapi.problems(401, 403, 409, 422, 503))
     app.include_router(operations.router, responses=openapi.problems(403))
     dashboard.mount(app)

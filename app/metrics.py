@@ -1,10 +1,12 @@
-"""Prometheus metrics. Labels come from fixed sets, never from what a request says."""
+"""Prometheus metrics. Labels come from fixed sets and the aliases, never from a request."""
 
 import math
 import os
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 from http import HTTPMethod
+from time import time
 
 from prometheus_client import (
     CollectorRegistry,
@@ -24,11 +26,13 @@ from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 
 from app.context import Context
-from rankfill.errors import Unavailable
+from rankfill.errors import NotFound, Unavailable, Unreadable
+from rankfill.service.store import Store
 
 # Where this names a folder, prometheus_client counts in files there, which any process can add up.
 FOLDER_VARIABLE = "PROMETHEUS_MULTIPROC_DIR"
 
+_MOST_ALIASES = 200
 _METHODS = frozenset(HTTPMethod.__members__)
 _SECONDS = (0.0005, 0.001, 0.005, 0.025, 0.1, 0.5, 2.5, 10, 60, 300)
 
@@ -116,6 +120,19 @@ class _ServiceMetrics(Collector):
             buckets = [(_bound(upper), count) for upper, count in outcome.buckets]
             durations.add_metric([name], buckets, outcome.seconds)
         yield from (jobs, durations)
+        with suppress(Unavailable):
+            yield from _alias_metrics(store)
+
+
+def _alias_metrics(store: Store) -> Iterator[Metric]:
+    ages = GaugeMetricFamily("rankfill_model_age_seconds", "Since its fit.", labels=["alias"])
+    pending = GaugeMetricFamily("rankfill_pending_entries", "In the log.", labels=["alias"])
+    for alias in store.aliases.page(_MOST_ALIASES).items:
+        pending.add_metric([alias.name], alias.pending)
+        with suppress(NotFound, Unreadable):
+            job = store.aliases.resolve(alias.model_id)
+            ages.add_metric([alias.name], time() - (job.finished_at or job.created_at).timestamp())
+    yield from (ages, pending)
 
 
 def _ready(ready: bool) -> Metric:

@@ -29,7 +29,7 @@ _MEANINGS = {
     409: "The state forbids it: something is unfinished, in use or damaged.",
     413: "The request is past a size limit.",
     422: "A parameter or a file cannot be used.",
-    429: "The queue or the streams are full. See `Retry-After`.",
+    429: "The queue, the streams or a log are full. See `Retry-After`.",
     503: "Redis or the store does not answer. See `Retry-After`.",
     507: "The store is full.",
 }

@@ -1,6 +1,6 @@
 """Entries together with the caller's own ids."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self, get_args
 
@@ -84,6 +84,20 @@ class Dataset:
         """With the entries that `keep` marks, and the same ids."""
         times = None if self.times is None else self.times[keep]
         return replace(self, entries=self.entries.where(keep), times=times)
+
+    def without_rows(self, names: Collection[str]) -> Self:
+        """Later rows move up."""
+        if not len(self.row_ids.known_positions(list(names))):
+            return self
+        kept = np.flatnonzero([name not in names for name in self.row_ids])
+        entries, times = self.of_rows(kept)
+        return replace(
+            self,
+            row_ids=Ids(map(self.row_ids.__getitem__, kept.tolist())),
+            entries=entries,
+            times=times,
+            row_features=self.row_features and self.row_features.at(kept),
+        )
 
     def appended(self, newer: "Dataset") -> "Dataset":
         """These entries plus the newer ones, whose values win and whose strengths add up.

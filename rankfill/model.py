@@ -21,7 +21,7 @@ from rankfill.lookups.linear import LinearPredictor
 from rankfill.lookups.lists import ListRequest, Lists
 from rankfill.lookups.new_row import GivenEntry, row_entries
 from rankfill.lookups.parts import Parts
-from rankfill.lookups.predictor import Estimates, Predictor
+from rankfill.lookups.predictor import Estimates, Predictor, Row, RowEntries
 from rankfill.lookups.ranking import Filters
 from rankfill.lookups.relevance import RelevancePredictor
 from rankfill.lookups.table import TableFills, TablePredictor
@@ -45,7 +45,7 @@ __all__ = ["Filters", "FoldIn", "Model", "Prediction", "Predictions", "Ranked", 
 Prediction, Predictions, FoldIn = PredictedCell, PredictedCells, FoldedRow
 
 # Indexed by 2 * (the row is unknown) + (the col is unknown).
-_BASES: tuple[Basis, ...] = ("model", "row_only", "col_only", "global")
+BASES: tuple[Basis, ...] = ("model", "row_only", "col_only", "global")
 _FROM_FEATURES = np.array([None, "row", "col", "both"], object)
 _NO_FILTERS = Filters()
 
@@ -67,7 +67,7 @@ class Model:
         """`parts` is the linear model of the values, which only interactions lack."""
         self.dataset, self.parts, self.result = dataset, parts, result
         self.relevance, self.local = relevance, local
-        self._rows, self._cols = known = [
+        self.known_rows, self.known_cols = known = [
             KnownIds(dataset, side, bool(parts.feature_prior(side)) if parts else side == "col")
             for side in SIDES
         ]
@@ -104,11 +104,11 @@ class Model:
         return self._values
 
     def knows_row(self, row: Id) -> bool:
-        return self._rows.position(row) != UNKNOWN
+        return self.known_rows.position(row) != UNKNOWN
 
     def predict(self, row: Id, col: Id) -> PredictedCell:
-        i, j = self._rows.position(row), self._cols.position(col)
-        basis = _BASES[2 * (i == UNKNOWN) + (j == UNKNOWN)]
+        i, j = self.known_rows.position(row), self.known_cols.position(col)
+        basis = BASES[2 * (i == UNKNOWN) + (j == UNKNOWN)]
         observed = self.dataset.entries.value_at(i, j) if basis == "model" else None
         cell = PredictedCell(str(row), str(col), *self._values.cell(i, j), observed, basis)
         if self._has_featured:
@@ -127,8 +127,8 @@ class Model:
                 "so give as many of each.",
                 code="length_mismatch",
             )
-        i, j = self._rows.positions(rows), self._cols.positions(cols)
-        basis = np.array(_BASES, object)[2 * (i == UNKNOWN) + (j == UNKNOWN)]
+        i, j = self.known_rows.positions(rows), self.known_cols.positions(cols)
+        basis = np.array(BASES, object)[2 * (i == UNKNOWN) + (j == UNKNOWN)]
         found = self._values.cells(i, j)
         cells = PredictedCells(*found[:2], basis.tolist()).having(**self._labels(j, found))
         if self._has_featured:
@@ -148,7 +148,7 @@ class Model:
     ) -> list[Ranked]:
         """The `n` best cols for a row, best first, from place `offset` on."""
         asked = ListRequest(n, filters, by, offset, explain, show)
-        return self.lists.of_row(self._rows.position(row), asked)
+        return self.lists.of_row(self.known_rows.position(row), asked)
 
     def similar_rows(
         self,
@@ -191,13 +191,17 @@ class Model:
         features: Mapping[str, Any] | None = None,
     ) -> FoldedRow:
         """Values at `cols` and the `n` best cols for a new row, given as (col, value) pairs."""
-        own, unknown_cols = row_entries(entries, self.dataset, self._cols)
+        own, unknown_cols = row_entries(entries, self.dataset, self.known_cols)
         if features:
             own = own._replace(terms=self.lists.features("row").terms_for(features))
-        row, j = self._values.new_row(own), self._cols.positions(cols)
+        row, j = self.new_row(own), self.known_cols.positions(cols)
         items = self.lists.best(row, own, ListRequest(n, filters, by, offset, explain, show))
         found = row.at(j)
         return FoldedRow(*found[:2], items, unknown_cols).having(**self._labels(j, found))
+
+    def new_row(self, entries: RowEntries) -> Row:
+        """The answers for a row that is given by position, as `fold_in` finds them."""
+        return self._values.new_row(entries)
 
     def evaluate(
         self,
@@ -211,8 +215,8 @@ class Model:
         Lists are scored too if the model has relevance, or if any of the options is given.
         """
         entries = dataset.entries
-        i = self._rows.positions(dataset.row_ids.names)[entries.rows()]
-        j = self._cols.positions(dataset.col_ids.names)[entries.cols]
+        i = self.known_rows.positions(dataset.row_ids.names)[entries.rows()]
+        j = self.known_cols.positions(dataset.col_ids.names)[entries.cols]
         value_range = float(np.ptp(self.dataset.entries.values))
         predicted, actual = self._values.cells(i, j, with_std=False).values, entries.values
         if dataset.labels and (is_number := dataset.label_counts()[entries.cols] == 0).any():
@@ -292,7 +296,9 @@ class Model:
         return ModelContents(self.dataset, self.to_arrays(), self.result, read_as or self.read_as)
 
     def _from_features(self, rows: Ints | int, cols: Ints | int) -> Any:
-        sides = self._rows.by_features_alone[rows] + 2 * self._cols.by_features_alone[cols]
+        sides = (
+            self.known_rows.by_features_alone[rows] + 2 * self.known_cols.by_features_alone[cols]
+        )
         return _FROM_FEATURES[sides]
 
     def _liked_from(self) -> float | None:

@@ -3,11 +3,12 @@
 import logging
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from time import monotonic, sleep
 from typing import TypeVar
 
-from rankfill.errors import Unavailable
+from rankfill.errors import NotFound, Unavailable
 from rankfill.schemas.records import JobError
 from rankfill.schemas.results import FitResult, Iteration
 from rankfill.service.jobs.memory import engine_for, memory_budget
@@ -15,7 +16,7 @@ from rankfill.service.jobs.record import JobRecord
 from rankfill.service.settings import Settings
 from rankfill.service.store import Store
 from worker.fit_process import CannotStart, Died, FitProcess, as_job_error, forks
-from worker.fit_task import FitTask
+from worker.fit_task import FitTask, Instructions
 
 log = logging.getLogger(__name__)
 
@@ -64,16 +65,29 @@ class JobRun:
             states.fail(job, as_job_error(error))
 
     def _task(self, folder: Path) -> FitTask:
-        job, datasets = self._job, self._store.datasets
-        info, budget = datasets.get(job.dataset_id), memory_budget(self._settings)
+        job, store = self._job, self._store
+        store.refits.take_log_in(job)
+        info, budget = store.datasets.get(job.dataset_id), memory_budget(self._settings)
         # The fit's process finds the scheduler in its environment.
         engine = engine_for(info, job.params, budget, self._settings)
-        dataset = datasets.load(job.dataset_id)
-        start = self._store.models.read(job.warm_start_id).model if job.warm_start_id else None
-        last_seq = self._states.history.last_seq(job.id, at_least=job.last_seq)
-        return FitTask(
-            folder, dataset, job.params.model_copy(update={"engine": engine}), start, last_seq
+        rival = self._rival()
+        told = Instructions(
+            params=job.params.model_copy(update={"engine": engine}),
+            last_seq=self._states.history.last_seq(job.id, at_least=job.last_seq),
+            served_params=rival and rival.params,
+            is_refit=job.refit_of is not None,
         )
+        model = cache(lambda model_id: model_id and store.models.read(model_id).model)
+        models = model(job.warm_start_id), model(rival and rival.id)
+        return FitTask(folder, told, store.datasets.load(job.dataset_id), *models)
+
+    def _rival(self) -> JobRecord | None:
+        """The job whose model this one's must be no worse than."""
+        params = self._job.params
+        with suppress(NotFound):
+            if params.alias and params.promote == "if_no_worse":
+                return self._store.aliases.resolve(params.alias)
+        return None
 
     def _watch(self, process: FitProcess) -> FitResult | JobError | Died | None:
         """How the fit ends, or None once the job is no longer ours."""

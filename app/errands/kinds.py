@@ -109,10 +109,10 @@ class FindSpectrum(Errand):
 class Evaluate(Errand):
     slot = "evaluations"
 
-    model_id: str
+    ref: str
     asked: EvaluationRequest
 
     def run(self, store: Store, settings: Settings) -> Evaluation:
-        asked, model = self.asked, store.models.read(self.model_id).model
+        asked, model = self.asked, store.models.read_with_log(self.ref).settled()
         dataset = store.datasets.load(asked.dataset_id)
         return model.evaluate(dataset, asked.n, asked.liked_from, asked.by)

@@ -2,6 +2,7 @@
 
 import json
 
+from app.errands import kinds, live
 from app.errands.kinds import Errand
 from rankfill import errors
 from rankfill.service.logs import request_id
@@ -15,8 +16,8 @@ def write_errand(errand: Errand) -> bytes:
 def read_errand(line: bytes) -> tuple[Errand, str | None]:
     """The errand, and the id of the request that it serves."""
     name, fields, request = json.loads(line)
-    kinds = {kind.__name__: kind for kind in Errand.__subclasses__()}
-    return kinds[name].model_validate(fields), request
+    kind: type[Errand] = (vars(kinds) | vars(live))[name]
+    return kind.model_validate(fields), request
 
 
 def write_answer(answer: str) -> bytes:

@@ -65,10 +65,11 @@ def _given_id(scope: Scope) -> bytes | None:
 
 
 def _log(scope: Scope, status: int, seconds: float, traced: bool) -> None:
-    """Changes and errors are news. Reads come by the thousand, and a line costs as much as one."""
+    """Changes and errors are news. Reads and entries come by the thousand, and a line is dear."""
     method, path = scope["method"], scope["path"]
     is_read = method in ("GET", "HEAD") or path.startswith("/v1/models/")
-    level = logging.DEBUG if is_read and status < 400 and not traced else logging.INFO
+    is_entry = method == "POST" and path.startswith("/v1/aliases/") and path.endswith("/entries")
+    level = logging.DEBUG if (is_read or is_entry) and status < 400 and not traced else logging.INFO
     if logger.isEnabledFor(level):
         fields = {
             "method": method,

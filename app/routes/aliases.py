@@ -46,5 +46,5 @@ def get_alias(name: Name, context: Shared) -> Alias:
 
 @router.delete("/{name}", status_code=204, responses=problems(404))
 def delete_alias(name: Name, context: Shared) -> None:
-    """The model stays."""
+    """The model stays. The log, and so whatever is pending, goes."""
     context.store.aliases.delete(name)

@@ -16,7 +16,7 @@ from rankfill.client.uploads import Data
 from rankfill.client.waiting import Watcher
 from rankfill.client.wire import encode, given, id_of, path
 from rankfill.output import format_of, replacing
-from rankfill.schemas import lookups
+from rankfill.schemas import live, lookups
 from rankfill.schemas.exports import ExportFormat, ExportWhat
 from rankfill.schemas.features import Side
 from rankfill.schemas.operations import Readiness
@@ -321,6 +321,65 @@ class AsyncClient:
     async def delete_alias(self, name: str) -> None:
         """Remove a name. Its model stays."""
         await self._delete(path("aliases", name))
+
+    async def post_entries(
+        self, /, alias: str, data: Data, *, idempotency_key: str | None = None, **options: Any
+    ) -> live.Accepted:
+        """Add entries, which count in their rows' next answers. A retry adds none twice."""
+        route = path("aliases", alias, "entries")
+        return await self._post(route, live.Accepted, data, options, idempotency_key)
+
+    async def post_features(
+        self,
+        /,
+        alias: str,
+        side: Side,
+        data: Data,
+        *,
+        idempotency_key: str | None = None,
+        **options: Any,
+    ) -> live.Accepted:
+        """Add or change features of rows or cols."""
+        route, query = path("aliases", alias, "features"), {"side": side, **options}
+        return await self._post(route, live.Accepted, data, query, idempotency_key)
+
+    async def entries(self, alias: str, row: Id) -> list[live.RowEntry]:
+        """A row's entries, old and new."""
+        call = Call("GET", path("aliases", alias, "entries"), {"row": row})
+        return (await self._session.ask(call, live.EntriesOfRow)).entries
+
+    async def remove_entry(self, alias: str, row: Id, col: Id) -> live.Removal:
+        """Remove one entry."""
+        call = Call("DELETE", path("aliases", alias, "entries"), {"row": row, "col": str(col)})
+        return await self._session.ask(call, live.Removal)
+
+    async def erase_row(self, alias: str, row: Id) -> live.Removal:
+        """Remove a whole row, and learn what else holds its id."""
+        call = Call("DELETE", path("aliases", alias, "entries"), {"row": row})
+        return await self._session.ask(call, live.Removal)
+
+    async def refit(self, /, alias: str, **options: Any) -> Job:
+        """Queue a job that takes the log in and moves the alias, unless one is under way."""
+        call = Call("POST", path("aliases", alias, "refit"), json=encode(options))
+        return await self._session.ask(call, Job)
+
+    async def set_policy(self, /, alias: str, **policy: Any) -> live.Policy:
+        """Replace the alias's policy by one with these fields of `Policy`."""
+        call = Call("PUT", path("aliases", alias, "policy"), json=encode(policy))
+        return await self._session.ask(call, live.Policy)
+
+    async def policy(self, alias: str) -> live.Policy:
+        """When the alias is refitted, and what it keeps."""
+        return await self._session.ask(Call("GET", path("aliases", alias, "policy")), live.Policy)
+
+    async def _post(
+        self, route: str, kind: type[T], data: Data, query: dict[str, Any], key: str | None
+    ) -> T:
+        with ExitStack() as cleanup:
+            upload = await self._session.transport.run(lambda: uploads.prepare(data, cleanup))
+            seconds = upload.size / SLOWEST_BYTES_PER_SECOND
+            call = Call("POST", route, query, None, upload, _once(key), extra_seconds=seconds)
+            return await self._session.ask(call, kind)
 
     async def _upload(
         self,

@@ -93,3 +93,12 @@ class Client:
     alias = _blocking(AsyncClient.alias)
     aliases = _blocking(AsyncClient.aliases)
     delete_alias = _blocking(AsyncClient.delete_alias)
+
+    post_entries = _blocking(AsyncClient.post_entries)
+    post_features = _blocking(AsyncClient.post_features)
+    entries = _blocking(AsyncClient.entries)
+    remove_entry = _blocking(AsyncClient.remove_entry)
+    erase_row = _blocking(AsyncClient.erase_row)
+    refit = _blocking(AsyncClient.refit)
+    set_policy = _blocking(AsyncClient.set_policy)
+    policy = _blocking(AsyncClient.policy)

@@ -23,7 +23,7 @@ class Frame(Protocol):
     def columns(self) -> Any: ...
 
 
-Entry = tuple[str | int, str | int, float] | Mapping[str, Any]
+Entry = tuple[str | int, str | int, float] | tuple[str | int, str | int] | Mapping[str, Any]
 Data = str | os.PathLike[str] | bytes | IO[bytes] | Frame | Iterable[Entry]
 
 
@@ -85,4 +85,16 @@ def _open(data: Any, cleanup: ExitStack) -> IO[bytes]:
             "Pass (row, col, value) triples, a data frame, or a file."
         )
     entries = data.get("entries", data) if isinstance(data, Mapping) else data
-    return io.BytesIO(wire.encode({"entries": entries}))
+    return io.BytesIO(wire.encode(_as_json(entries)))
+
+
+def _as_json(entries: Any) -> object:
+    """Our own strict form, except for pairs and for records with the caller's own field names."""
+    if isinstance(entries, Mapping) or not isinstance(entries, Iterable):
+        return {"entries": entries}
+    first = next(iter(entries := list(entries)), None)
+    if isinstance(first, Mapping) and "row" not in first:
+        return entries
+    if isinstance(first, tuple) and all(isinstance(e, tuple) and len(e) == 2 for e in entries):
+        return [{"row": row, "col": col} for row, col in entries]
+    return {"entries": entries}

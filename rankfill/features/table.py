@@ -146,6 +146,14 @@ class FeatureTable(NamedTuple):
     ids: Ids
     features: Features
 
+    def at(self, lines: Ints) -> "FeatureTable":
+        return FeatureTable(Ids(map(self.ids.__getitem__, lines.tolist())), self.features.at(lines))
+
+    def overlaid(self, newer: "FeatureTable") -> "FeatureTable":
+        ids = self.ids.extended(newer.ids)
+        over = newer.features.at(newer.ids.exact_positions(ids))
+        return FeatureTable(ids, self.features.padded(len(ids)).overlaid(over))
+
     def to_arrays(self) -> Arrays:
         return {"ids": as_json_array(self.ids.names)} | pack({"features": self.features})
 

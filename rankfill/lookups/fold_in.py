@@ -164,6 +164,16 @@ class RowPrior:
         )
 
 
+def folded_cell(
+    means: Floats, covariance: Floats, col_factors: Floats, col_variances: Floats
+) -> tuple[float, float]:
+    """One new row's score at one col, and its variance without the noise."""
+    features = np.concatenate(([1.0], col_factors))
+    squares = (means * means + covariance.diagonal())[1:]
+    variance = max(features @ covariance @ features, 0) + col_variances[0]
+    return float(means @ features), float(variance + squares @ col_variances[1:])
+
+
 def _expected_squares(means: Floats, variances: Floats) -> Floats:
     """Of what multiplies a col's (offset, factors): 1, and the row's factors."""
     return with_constant((means**2 + variances)[:, 1:])

@@ -9,7 +9,7 @@ import numpy as np
 from rankfill.arrays import Floats, Ints, Mask
 from rankfill.dataset import UNKNOWN, Dataset
 from rankfill.estimate import Estimate
-from rankfill.lookups.fold_in import NewRows, with_constant
+from rankfill.lookups.fold_in import NewRows, folded_cell, with_constant
 from rankfill.lookups.known_ids import KnownIds
 from rankfill.lookups.neighbours import Neighbours
 from rankfill.lookups.parts import Parts
@@ -137,7 +137,7 @@ class LinearPredictor:
 
 
 @dataclass(frozen=True)
-class _LinearRow:
+class _LinearRow(Row):
     predictor: LinearPredictor
     estimate: Estimate
     offset: float
@@ -174,6 +174,20 @@ class _FittedRow(_LinearRow):
 @dataclass(frozen=True)
 class _FoldedRow(_LinearRow):
     posterior: NewRows
+
+    def cell(self, col: int) -> tuple[float, float | None]:
+        """What `at` gives, without its cost for each call: a live row is asked cell by cell."""
+        parts, estimate = self.predictor.parts, self.estimate
+        if col == UNKNOWN or (doubt := parts.uncertainty) is None:
+            return super().cell(col)
+        means, covariance = self.posterior.means[0], self.posterior.covariances[0]
+        own = estimate.col_factors[col], doubt.col_variances[col]
+        score, variance = folded_cell(means, covariance, *own)
+        _, levels, scales, _, _ = estimate.terms
+        scale, limits = scales.item(col), estimate.col_limits
+        value = min(max(levels.item(col) + scale * score, limits.item(0, col)), limits.item(1, col))
+        variance += parts.row_prior.noise * doubt.col_noise.item(col)
+        return value, doubt.tail_factor * scale * variance**0.5
 
     def at(self, cols: Ints, with_std: bool = True) -> Estimates:
         parts, known = self.predictor.parts, cols != UNKNOWN

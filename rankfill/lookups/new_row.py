@@ -1,6 +1,6 @@
 """A new row as a caller gives it, turned into positions and numbers."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
@@ -85,3 +85,16 @@ def _seconds(time: Any) -> float:
         pass
     detail = f"The time {time!r} is neither a number nor a date such as 2026-01-31T12:00."
     raise InvalidInput(detail, code="invalid_parameter")
+
+
+def at_known_cols(
+    cells: Mapping[str, tuple[float, float | None]], cols: KnownIds
+) -> tuple[RowEntries, dict[str, float]]:
+    """From checked values and times: the entries in rising order, and the values at other cols."""
+    names, own = list(cells), np.array([*cells.values()], float).reshape(-1, 2)
+    positions = cols.positions(names)
+    order, unknown = np.argsort(positions), int(np.sum(positions == UNKNOWN))
+    others = {names[place]: cells[names[place]][0] for place in order[:unknown].tolist()}
+    values, times = own[order[unknown:]].T
+    has_times = len(times) and not np.isnan(times[0])
+    return RowEntries(positions[order[unknown:]], values, times if has_times else None), others

@@ -50,6 +50,11 @@ class Row(Protocol):
     def at(self, cols: Ints, with_std: bool = True) -> Estimates:
         """At int32 positions."""
 
+    def cell(self, col: int) -> tuple[float, float | None]:
+        """One value and its standard deviation."""
+        values, std, _ = self.at(np.array([col], np.int32))
+        return values.item(), None if std is None else std.item()
+
     def order(self) -> Order:
         """Every col, quickly. `products` is the caller's to overwrite."""
 

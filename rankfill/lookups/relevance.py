@@ -59,7 +59,7 @@ class RelevancePredictor:
 
 
 @dataclass(frozen=True)
-class _ScoredRow:
+class _ScoredRow(Row):
     relevance: Relevance
     entries: RowEntries
     all_scores: Floats

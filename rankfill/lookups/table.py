@@ -122,7 +122,7 @@ class TablePredictor:
 
 
 @dataclass(frozen=True)
-class _TableRow:
+class _TableRow(Row):
     predictor: TablePredictor
     linear: Row
     is_number: Mask

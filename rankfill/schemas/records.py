@@ -7,6 +7,7 @@ from pydantic import BaseModel, Field
 
 from rankfill.schemas.base import Schema
 from rankfill.schemas.features import FeatureSummary
+from rankfill.schemas.live import Policy, Promote, ServedModel
 from rankfill.schemas.params import FitParams, Number
 from rankfill.schemas.reading import Kind, ReadAs
 from rankfill.schemas.results import FitResult, Iteration
@@ -54,15 +55,11 @@ class DatasetInfo(Schema):
     created_at: datetime
 
 
-class JobRequest(FitParams):
-    """What to fit, and how. Only `dataset_id` is needed."""
+class JobOptions(FitParams):
+    """How to fit, and what to call the job."""
 
-    dataset_id: str
-    warm_start: str | None = Field(
-        None, description="A job's id or an alias: the model to start from. Ids match by name."
-    )
-    alias: str | None = Field(
-        None, pattern=ALIAS_PATTERN, description="Point this alias at the model on success."
+    promote: Promote = Field(
+        "always", description="`if_no_worse` moves the alias only if the model scores no worse."
     )
     timeout_seconds: Annotated[Number, Field(gt=0)] | None = Field(
         None, description="Fail the job after running this long. The default is a setting."
@@ -73,6 +70,18 @@ class JobRequest(FitParams):
         max_length=64,
         description="Keys and values to find the job by.",
         json_schema_extra={"additionalProperties": False},
+    )
+
+
+class JobRequest(JobOptions):
+    """What to fit, and how. Only `dataset_id` is needed."""
+
+    dataset_id: str
+    warm_start: str | None = Field(
+        None, description="A job's id or an alias: the model to start from. Ids match by name."
+    )
+    alias: str | None = Field(
+        None, pattern=ALIAS_PATTERN, description="Point this alias at the model on success."
     )
 
 
@@ -96,6 +105,9 @@ class Job(Schema):
     message: str | None = Field(None, description="What holds the job up, if anything does.")
     params: JobRequest
     warm_start_id: str | None = Field(None, description="The model that `warm_start` named.")
+    refit_of: str | None = Field(
+        None, description="The alias whose log it takes in. Its dataset is made when it starts."
+    )
     attempts: int = Field(0, description="How often a worker has started the job.")
     progress: Iteration | None = Field(None, description="The latest iteration.")
     result: FitResult | None = None
@@ -126,9 +138,12 @@ class ModelInfo(Schema):
     created_at: datetime
 
 
-class Alias(BaseModel):
+class Alias(Schema):
     """A stable name for whichever model is served now."""
 
     name: str
     model_id: str
     updated_at: datetime
+    pending: int = Field(0, description="Entries, removals and features since its model's fit.")
+    policy: Policy | None = None
+    history: list[ServedModel] = Field([], description="Its latest moves, oldest first.")

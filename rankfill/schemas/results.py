@@ -5,6 +5,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from rankfill.schemas.base import Schema
+from rankfill.schemas.live import Promotion
 from rankfill.schemas.params import EngineName, NamedMethod, Ordering
 from rankfill.schemas.ranking import Ranking
 from rankfill.schemas.tables import ColumnScore, Refinement
@@ -106,6 +107,7 @@ class FitResult(Schema):
     ranking: Ranking | None = Field(None, description="The lists' scores on the holdout.")
     engine: EngineName = Field("local", description="Where it was fitted.")
     refinement: Refinement | None = None
+    promotion: Promotion | None = None
     columns: list[ColumnScore] = Field([], description="For a table: how far to trust each col.")
 
     @model_validator(mode="after")

@@ -61,6 +61,7 @@ class Settings(BaseSettings, ReadLimits):
     max_streams: Count = 200
     max_rank: Count = 512
     max_queue: Count = 1000
+    max_pending: Count = 5_000_000
     max_attempts: Count = 3
     job_timeout_seconds: Positive = 6 * 3600
     worker_memory_bytes: Size | None = None

@@ -18,6 +18,9 @@ from rankfill.service.jobs.queue import JobQueue
 from rankfill.service.jobs.record import JobRecord
 from rankfill.service.jobs.recovery import Recovery
 from rankfill.service.jobs.states import JobStates
+from rankfill.service.live.followers import Followers
+from rankfill.service.live.keeping import Keeping
+from rankfill.service.live.refits import Refits
 from rankfill.service.redis_client import connect
 from rankfill.service.settings import Settings
 from rankfill.service.storage.opening import open_blobs, store_name
@@ -39,9 +42,10 @@ class Store:
         jobs = Records(blobs, "jobs", JobRecord, "job")
 
         self.datasets = datasets = Datasets(blobs, self.scratch, settings)
-        self.aliases = aliases = Aliases(blobs, jobs, announcements)
+        self.aliases = aliases = Aliases(blobs, jobs, datasets, announcements)
+        self.followers = followers = Followers(aliases, settings.max_pending)
         self.models = Models(
-            blobs, self.scratch, jobs, datasets, aliases, settings.model_cache_bytes
+            blobs, self.scratch, jobs, datasets, aliases, followers, settings.model_cache_bytes
         )
         announcements.on_change(self.models.forget)
         self.states = states = JobStates(
@@ -52,7 +56,12 @@ class Store:
 
         self._removal = removal = Removal(blobs, datasets, aliases, states, announcements)
         recovery = Recovery(blobs, states, queue)
-        self._janitor = Janitor(blobs, self.scratch, recovery, removal, settings.retention_days)
+        self.refits = refits = Refits(blobs, aliases, datasets, admission, states)
+        self.keeping = keeping = Keeping(blobs, aliases, datasets, jobs, removal)
+        states.after_promotion = keeping.prune_if_possible
+        self._janitor = Janitor(
+            blobs, self.scratch, recovery, removal, refits, keeping, settings.retention_days
+        )
         self._blobs, self._queue, self._counts = blobs, queue, counts
         self._closed = threading.Event()
 

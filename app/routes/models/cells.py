@@ -10,6 +10,7 @@ from app.long_lists import in_batches
 from app.routes.models.common import WITH_BODY, ModelLookup, model_router
 from rankfill.dataset import Id
 from rankfill.errors import InvalidInput
+from rankfill.live.model import LiveModel
 from rankfill.model import Model
 from rankfill.schemas import lookups
 
@@ -39,7 +40,9 @@ async def predict_many(
     return await lookup.answer(_predictions(lookup.model, pairs.rows, pairs.cols))
 
 
-def _predictions(model: Model, rows: Sequence[Id], cols: Sequence[Id]) -> answers.Pieces:
+def _predictions(
+    model: Model | LiveModel, rows: Sequence[Id], cols: Sequence[Id]
+) -> answers.Pieces:
     if len(rows) != len(cols):
         raise InvalidInput(
             f"rows has {len(rows)} ids and cols has {len(cols)}. They are read pairwise, "

@@ -32,7 +32,7 @@ class Lookup:
     """One request to one model."""
 
     def __init__(self, served: Served, request: Request, context: Context) -> None:
-        self.served, self.model = served, served.model
+        self.served, self.model = served, served.current
         self._request, self._context = request, context
         self._is_large = False
 

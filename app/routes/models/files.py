@@ -37,7 +37,7 @@ async def export_model(
     served, pool = lookup.served, context.threads.exports
 
     def pieces() -> answers.Pieces:
-        yield from export(served.model, what, format, served.read_as)
+        yield from export(served.settled(), what, format, served.read_as)
 
     name, media_type = f"{served.id}-{what}.{format}", MEDIA_TYPES[format]
     if what == "model":

@@ -12,27 +12,16 @@ from typing import NamedTuple
 from weakref import WeakValueDictionary
 
 from rankfill.errors import NotFound, Unavailable, Unreadable
-from rankfill.model import Model
-from rankfill.schemas.reading import ReadAs
 from rankfill.service.catalog.aliases import Aliases
+from rankfill.service.catalog.served import Served
 
-# How long a ref's meaning is trusted, if no change is announced.
-_TRUST_SECONDS = 1.0
+# How long a ref's meaning, and what its log holds, are trusted if no change is announced.
+_TRUST_SECONDS = 0.5
 _TRUST_SECONDS_IN_AN_OUTAGE = 10.0
 # How long lookups wait for a slow store to confirm a meaning, before they go on without it.
 _CONFIRM_SECONDS = 0.2
 # A ref takes one thread however many wait for it, so this many refs can be slow at once.
 _LOADING_THREADS = 64
-
-
-@dataclass(frozen=True)
-class Served:
-    """A model that is ready for lookups. It stays whole for its holder even if it is deleted."""
-
-    id: str
-    model: Model
-    read_as: ReadAs
-    size: int
 
 
 class _Meaning(NamedTuple):
@@ -52,8 +41,16 @@ class _Load:
 
 
 class ModelCache:
-    def __init__(self, aliases: Aliases, read: Callable[[str], Served], most_bytes: int) -> None:
+    def __init__(
+        self,
+        aliases: Aliases,
+        read: Callable[[str], Served],
+        follow: Callable[[str, Served], Served],
+        most_bytes: int,
+    ) -> None:
+        """`read` loads a model by its id, and `follow` adds what an alias's log holds."""
         self._aliases = aliases
+        self._follow = follow
         self._read = read
         self._most_bytes = most_bytes
         self._held: OrderedDict[str, Served] = OrderedDict()
@@ -103,9 +100,10 @@ class ModelCache:
             return self._loads[ref]
 
     def _refresh(self, ref: str) -> Served:
-        served, trust = None, _TRUST_SECONDS
+        served, fitted, trust = None, None, _TRUST_SECONDS
         try:
-            served = self._current(ref)
+            fitted = self._current(ref)
+            served = fitted if ref == fitted.id else self._follow(ref, fitted)
         except Unavailable:
             if not (meaning := self._meanings.get(ref)):
                 raise
@@ -122,7 +120,8 @@ class ModelCache:
                 if served:
                     until = 0 if outdated else monotonic() + trust
                     self._meanings[ref] = _Meaning(served, until, changed=outdated)
-                    self._hold(served)
+                if fitted:
+                    self._hold(fitted)
         return served
 
     def _current(self, ref: str) -> Served:

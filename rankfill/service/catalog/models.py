@@ -18,8 +18,10 @@ from rankfill.schemas.reading import ReadAs
 from rankfill.schemas.records import LONGEST_NAME, JobRequest, ModelInfo, Page
 from rankfill.service.catalog.aliases import Aliases
 from rankfill.service.catalog.datasets import Datasets
-from rankfill.service.catalog.model_cache import ModelCache, Served
+from rankfill.service.catalog.model_cache import ModelCache
+from rankfill.service.catalog.served import Served
 from rankfill.service.jobs.record import JobRecord, model_key
+from rankfill.service.live.followers import Followers
 from rankfill.service.storage.blobs import Blobs
 from rankfill.service.storage.disk import Scratch
 from rankfill.service.storage.formats import load_arrays, store_arrays
@@ -46,6 +48,7 @@ class Models:
         jobs: Records[JobRecord],
         datasets: Datasets,
         aliases: Aliases,
+        followers: Followers,
         cache_bytes: int,
     ) -> None:
         self._blobs = blobs
@@ -53,8 +56,9 @@ class Models:
         self._jobs = jobs
         self._datasets = datasets
         self._aliases = aliases
+        self._followers = followers
         self._keys = IdempotencyKeys(blobs, jobs, "model-")
-        cache = ModelCache(aliases, self._ready_for_lookups, cache_bytes)
+        cache = ModelCache(aliases, self._ready_for_lookups, followers.serve, cache_bytes)
         self.get, self.load = cache.get, cache.load
         self.cached, self.forget = cache.cached, cache.forget
 
@@ -69,13 +73,19 @@ class Models:
         """The model, from the store and past the cache."""
         job = self._aliases.resolve(ref)
         assert job.result
-        info, dataset = self._datasets.get(job.dataset_id), self._datasets.load(job.dataset_id)
+        info = self._datasets.records.get(job.dataset_id)
+        dataset = self._datasets.load(job.dataset_id)
         with damage_in(model_key(job.id)):
             arrays = load_arrays(self._blobs, model_key(job.id))
             model = Model.from_arrays(arrays, dataset, job.result)
         size = sum(array.nbytes for array in arrays.values())
         size += _BYTES_PER_ID * (info.rows + info.cols) + _BYTES_PER_ENTRY * info.entries
-        return Served(job.id, model, info.read_as, size)
+        return Served(job.id, model, info, size)
+
+    def read_with_log(self, ref: str) -> Served:
+        """The same, with what an alias's log now holds."""
+        fitted = self.read(ref)
+        return fitted if ref == fitted.id else self._followers.serve(ref, fitted)
 
     def info(self, ref: str) -> ModelInfo:
         job = self._aliases.resolve(ref)

@@ -123,7 +123,8 @@ class Removal:
                 code="model_in_use",
             )
         others = self._jobs.each(self._states.unfinished_ids())
-        if users := [job.id for job in others if job.warm_start_id == job_id and not job.is_final]:
+        fitting = (job for job in others if not (job.is_final or job.result))
+        if users := [job.id for job in fitting if job.warm_start_id == job_id]:
             raise Conflict(
                 f"The model of job {job_id} is in use as the warm start of "
                 f"{_listed('job', 'jobs', users)}. Wait for that to finish, or cancel it.",

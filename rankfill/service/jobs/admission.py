@@ -1,9 +1,10 @@
 """What a new job must pass before it is accepted."""
 
 from datetime import UTC, datetime
+from typing import Any
 
 from rankfill.errors import Busy, Conflict, InvalidInput
-from rankfill.schemas.records import JobRequest
+from rankfill.schemas.records import DatasetInfo, JobRequest
 from rankfill.service import logs
 from rankfill.service.catalog.aliases import Aliases, check_alias
 from rankfill.service.catalog.datasets import Datasets
@@ -40,28 +41,42 @@ class Admission:
         idempotency = Idempotency.of(key)
         if earlier := self._earlier(request, idempotency):
             return earlier
-        self._check(request)
+        self.check(request, self._datasets.get(request.dataset_id))
         # Under the lock, nothing that the job refers to can be deleted before it is recorded.
         with self._blobs.locked():
             if earlier := self._earlier(request, idempotency):
                 return earlier
-            self._check_room()
-            warm_start = request.warm_start
-            job = JobRecord(
-                id=new_id("job"),
-                name=request.name,
-                labels=request.labels,
-                dataset_id=self._datasets.get(request.dataset_id).id,
-                status="queued",
-                phase="queued",
-                params=request,
-                warm_start_id=None if warm_start is None else self._aliases.resolve(warm_start).id,
-                created_at=datetime.now(UTC),
-                request_id=logs.request_id.get(),
-            )
-            job.idempotency_digest = self._keys.claim(idempotency, job.id)
-            self._states.accept(job)
+            self._datasets.get(request.dataset_id)
+            return self.accept(request, idempotency)
+
+    def accept(
+        self, request: JobRequest, once: Idempotency | None = None, **fields: Any
+    ) -> JobRecord:
+        """Record and queue a job that has been checked. The caller holds the store's lock."""
+        self._check_room()
+        job = JobRecord(
+            id=new_id("job"),
+            name=request.name,
+            labels=request.labels,
+            dataset_id=request.dataset_id,
+            status="queued",
+            phase="queued",
+            params=request,
+            warm_start_id=self._warm_start_id(request),
+            created_at=datetime.now(UTC),
+            request_id=logs.request_id.get(),
+            **fields,
+        )
+        job.idempotency_digest = self._keys.claim(once, job.id)
+        self._states.accept(job)
         return job
+
+    def _warm_start_id(self, request: JobRequest) -> str | None:
+        """A job that renews an alias starts cold on the first night, when there is none yet."""
+        start = request.warm_start
+        if start is None or (start == request.alias and not self._aliases.records.has(start)):
+            return None
+        return self._aliases.resolve(start).id
 
     def _earlier(self, request: JobRequest, idempotency: Idempotency | None) -> JobRecord | None:
         job = self._keys.earlier(idempotency)
@@ -74,8 +89,7 @@ class Admission:
             )
         return job
 
-    def _check(self, request: JobRequest) -> None:
-        dataset = self._datasets.get(request.dataset_id)
+    def check(self, request: JobRequest, dataset: DatasetInfo) -> None:
         request.check_data(dataset.kind, dataset.has_time)
         request.check_shape(dataset.rows, dataset.cols)
         rank = request.given_rank or 0
@@ -87,6 +101,9 @@ class Admission:
             )
         if request.alias is not None:
             check_alias(request.alias)
+        elif request.promote != "always":
+            detail = "promote says when an alias is moved, and no alias is given. Give one."
+            raise InvalidInput(detail, code="invalid_parameter")
         self._queue.check_writable()
         # Workers may be on other machines, with more or less memory than this one.
         budgets = [worker.memory_bytes for worker in self._queue.workers()]

@@ -45,10 +45,10 @@ class Jobs:
         announcements.on_change(self._wake)
 
     def submit(self, request: JobRequest, idempotency_key: str | None = None) -> Job:
-        return self._described(self._admission.admit(request, idempotency_key))
+        return self.described(self._admission.admit(request, idempotency_key))
 
     def get(self, job_id: str) -> Job:
-        return self._described(self._states.records.get(job_id))
+        return self.described(self._states.records.get(job_id))
 
     def page(
         self,
@@ -131,7 +131,7 @@ class Jobs:
                     return
                 await _until_set(changed, _POLL_SECONDS)
 
-    def _described(self, job: JobRecord) -> Job:
+    def described(self, job: JobRecord) -> Job:
         if job.status == "succeeded" and job.params.alias:
             # The caller's next lookup must see the swap, even if word of it has not reached us.
             self._announcements.announce_here(job.params.alias)

@@ -2,6 +2,8 @@
 
 from typing import Any, Self
 
+from pydantic import Field
+
 from rankfill.schemas.records import Job
 
 
@@ -13,6 +15,8 @@ class JobRecord(Job):
     """
 
     crashes: int = 0
+    log_positions: dict[str, int] = Field({})
+    """For a refit: how far it takes the log in. Every attempt so makes the same dataset."""
     idempotency_digest: str | None = None
     request_id: str | None = None
 

@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from rankfill.errors import NotFound, Unavailable
+from rankfill.schemas.live import Promotion
 from rankfill.schemas.records import FinalStatus, JobError
 from rankfill.schemas.results import FitResult, Iteration
 from rankfill.service.announcements import Announcements
@@ -54,6 +55,8 @@ class JobStates:
         self._announcements = announcements
         self._counts = counts
         self._max_attempts = max_attempts
+        self.after_promotion: Callable[[str], None] = lambda alias: None
+        """Called before a job that names an alias is seen to have succeeded."""
 
     def accept(self, job: JobRecord) -> None:
         """Record and queue a new job. The caller holds the store's lock."""
@@ -125,9 +128,26 @@ class JobStates:
 
     def publish(self, job: JobRecord) -> None:
         """Finish a job that has its result. Whoever sees it succeeded finds its alias pointed."""
-        if job.params.alias:
-            self._aliases.put(job.params.alias, job.id)
-        self._change(job.id, lambda job: _ended(job, "succeeded"))
+        result = job.result
+        if result and (alias := job.params.alias):
+            result = self._promoted(job, alias, result)
+            self.after_promotion(alias)
+        self._change(job.id, lambda job: _ended(job, "succeeded", result=result))
+
+    def _promoted(self, job: JobRecord, alias: str, result: FitResult) -> FitResult:
+        """Move the alias, unless the model was refused, and return the result that tells which."""
+        verdict = result.promotion
+        if verdict is None or verdict.promoted:
+            # A refit must not undo a move that someone made while it ran.
+            if self._aliases.move(alias, job.id, job.warm_start_id if job.refit_of else None):
+                return result
+            verdict = Promotion(promoted=False, reason="It was moved or deleted during the refit.")
+        with suppress(NotFound):
+            self._aliases.change(alias, lambda own: own.datasets.update({job.id: job.dataset_id}))
+        warning = f"The alias {alias} was not moved to this model. {verdict.reason}"
+        return result.model_copy(
+            update={"promotion": verdict, "warnings": [warning, *result.warnings]}
+        )
 
     def fail(self, attempt: JobRecord, error: JobError) -> None:
         self._during(attempt, lambda job: _ended(job, "failed", error=error), urgent=True)

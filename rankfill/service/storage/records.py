@@ -75,9 +75,7 @@ class Records(Generic[Stored]):
     def _key(self, name: str) -> str:
         if not (is_id(name) or is_alias(name)):
             raise self._missing(name)
-        # Capitals are marked, because some file systems ignore case.
-        stem = "".join(f"={letter}" if letter.isupper() else letter for letter in name)
-        return f"{self._prefix}/{stem}.json"
+        return f"{self._prefix}/{file_stem(name)}.json"
 
     def _decode(self, name: str, content: bytes | None) -> Stored:
         if content is None:
@@ -90,6 +88,11 @@ class Records(Generic[Stored]):
             f"GET /v1/{self._prefix} lists those there are.",
             code=f"{self.noun}_not_found",
         )
+
+
+def file_stem(name: str) -> str:
+    """Capitals are marked, because some file systems ignore case."""
+    return "".join(f"={letter}" if letter.isupper() else letter for letter in name)
 
 
 def first_page(items: Iterator[Item], limit: int, name: Callable[[Item], str]) -> Page[Item]:

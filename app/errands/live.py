@@ -1,0 +1,94 @@
+"""Errands for live aliases: reading what is posted to one, and finding what holds a row."""
+
+import hashlib
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+from pydantic import BaseModel, RootModel
+
+from app.errands.kinds import Errand
+from rankfill.appending import append_warnings
+from rankfill.errors import InvalidInput
+from rankfill.live import events
+from rankfill.schemas.features import FeatureOptions
+from rankfill.schemas.live import Holder
+from rankfill.schemas.reading import ReadOptions
+from rankfill.service.live.follower import Write
+from rankfill.service.settings import Settings
+from rankfill.service.storage.disk import disk_errors
+from rankfill.service.store import Store
+from rankfill.tables import read_file
+from rankfill.tables.features import read_features
+
+
+class Prepared(BaseModel):
+    """The upload's file now holds a line for each event. The API writes them to the log."""
+
+    sizes: list[int]
+    warnings: list[str]
+    digest: str
+    """Of the upload and its options."""
+
+    def write(self, path: Path, key: str | None) -> Write:
+        with disk_errors():
+            lines = path.read_bytes().split(b"\n")
+        return Write(list(zip(self.sizes, lines, strict=False))).once(key, self.digest.encode())
+
+
+class _Prepare(Errand):
+    slot = "uploads"
+
+    path: Path
+    model_id: str
+
+    def _prepared(self, happened: Sequence[events.Event], warnings: list[str]) -> Prepared:
+        sizes, lines = zip(*Write.of(happened).lines, strict=True)
+        with disk_errors():
+            with self.path.open("rb") as upload:
+                digest = hashlib.file_digest(upload, "sha256").hexdigest()
+            self.path.write_bytes(b"\n".join(lines))
+        options = self.model_dump(include={"options"}, exclude_defaults=True)["options"]
+        digest += str(options) if options else ""
+        return Prepared(sizes=list(sizes), warnings=warnings, digest=digest)
+
+
+class PrepareEntries(_Prepare):
+    options: ReadOptions
+
+    def run(self, store: Store, settings: Settings) -> Prepared:
+        served, options = store.models.load(self.model_id), self.options
+        # A line or two could pass for anything, so they are taken to be what the dataset was.
+        if options.layout == "auto" and served.read_as.layout == "long":
+            options = options.model_copy(update={"layout": "long"})
+        newer, _, warnings = read_file(self.path, options, settings, like=served.read_as)
+        fitted = served.model.dataset
+        if newer.kind != fitted.kind:
+            detail = f"The alias serves {fitted.kind}, and these were read as {newer.kind}."
+            raise InvalidInput(f"{detail} Leave `kind` out.", code="invalid_option")
+        happened = list(events.additions(newer, time.time()))
+        return self._prepared(happened, warnings + append_warnings(fitted, newer))
+
+
+class PrepareFeatures(_Prepare):
+    options: FeatureOptions
+
+    def run(self, store: Store, settings: Settings) -> Prepared:
+        dataset, options = store.models.load(self.model_id).model.dataset, self.options
+        table, warnings = read_features(
+            self.path, dataset, options.side, options.id_column, options.for_the_file(), settings
+        )
+        return self._prepared([events.Described(options.side, table)], warnings)
+
+
+Holders = RootModel[list[Holder]]
+
+
+class FindHolders(Errand):
+    slot = "evaluations"
+
+    alias: str
+    row: str
+
+    def run(self, store: Store, settings: Settings) -> Holders:
+        return Holders(store.keeping.holders(self.alias, self.row))
