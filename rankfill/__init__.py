@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from rankfill.dataset import Dataset
     from rankfill.errors import RankfillError
     from rankfill.fitting import fit, spectrum
+    from rankfill.imputation import Imputation, impute
     from rankfill.imputer import Imputer
     from rankfill.library import complete
     from rankfill.model import Filters, Model, load
@@ -25,12 +26,14 @@ __all__ = [
     "Dataset",
     "Filters",
     "FitParams",
+    "Imputation",
     "Imputer",
     "Model",
     "RankfillError",
     "ReadOptions",
     "complete",
     "fit",
+    "impute",
     "load",
     "read_data",
     "spectrum",
@@ -43,12 +46,14 @@ _MODULES = {
     "Dataset": "dataset",
     "Filters": "model",
     "FitParams": "schemas.params",
+    "Imputation": "imputation",
     "Imputer": "imputer",
     "Model": "model",
     "RankfillError": "errors",
     "ReadOptions": "schemas.reading",
     "complete": "library",
     "fit": "fitting",
+    "impute": "imputation",
     "load": "model",
     "read_data": "tables",
     "spectrum": "fitting",

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any, Literal, Self
 
 import numpy as np
+import polars as pl
 from scipy.sparse import issparse
 
 from rankfill.arrays import Floats
@@ -12,6 +13,10 @@ from rankfill.entries import Entries
 from rankfill.errors import InvalidInput
 from rankfill.fitting import fit
 from rankfill.schemas.params import FitParams, SignRule, SolverName
+from rankfill.schemas.reading import ReadOptions
+from rankfill.tables import read_data
+from rankfill.tables.exports.sheets import spans
+from rankfill.tables.filling.new_rows import filled_new_rows
 
 try:
     from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
@@ -21,13 +26,18 @@ try:
 except ImportError:
     _BASES, NotFittedError = (), InvalidInput
 
+_AS_TABLE = ReadOptions(kind="table")
+
 
 class Imputer(*_BASES):  # type: ignore[misc]
-    """Fills the NaN of a numeric table, and keeps every other cell.
+    """Fills the gaps of an array or a frame, and keeps every other cell.
 
     The parameters are those of `rankfill.complete`. After `fit`, `model_` is the fitted model.
-    New rows are folded into it, so that they do not affect it or each other.
+    A row's fill depends on that row and the model alone, whether or not the row was fitted on.
     """
+
+    # For one that was pickled before it had this parameter.
+    refine: Literal["auto", "none"] = "auto"
 
     def __init__(
         self,
@@ -45,6 +55,7 @@ class Imputer(*_BASES):  # type: ignore[misc]
         max_iterations: int | None = None,
         holdout: float | Literal["auto"] = "auto",
         seed: int = 0,
+        refine: Literal["auto", "none"] = "auto",
     ) -> None:
         self.method = method
         self.rank = rank
@@ -59,38 +70,45 @@ class Imputer(*_BASES):  # type: ignore[misc]
         self.max_iterations = max_iterations
         self.holdout = holdout
         self.seed = seed
+        self.refine = refine
 
     def fit(self, X: Any, y: object = None) -> Self:
-        values = _as_matrix(X)
-        entries = _observed(values)
-        if not len(entries):
-            raise InvalidInput("X has no observed value to learn from.", code="no_entries")
         given = {name: getattr(self, name) for name in FitParams.model_fields if name in vars(self)}
         # A parameter grid holds NumPy's scalars as often as Python's.
         params = FitParams.of(
             **{name: v.item() if isinstance(v, np.generic) else v for name, v in given.items()}
         )
-        row_ids, col_ids = map(Ids.counting, values.shape)
-        self.model_ = fit(Dataset(row_ids, col_ids, entries), params)
-        self.n_features_in_ = values.shape[1]
+        if _is_mixed(X):
+            dataset, width = read_data(_without_index(X), _AS_TABLE).dataset, X.shape[1]
+        else:
+            entries = Entries.from_dense(_as_matrix(X))
+            if not len(entries):
+                raise InvalidInput("X has no observed value to learn from.", code="no_entries")
+            row_ids, col_ids = map(Ids.counting, entries.shape)
+            dataset, width = Dataset(row_ids, col_ids, entries), len(col_ids)
+        self.model_, self.n_features_in_ = fit(dataset, params), width
         if names := _column_names(X):
             self.feature_names_in_ = np.array(names, object)
         elif hasattr(self, "feature_names_in_"):
             del self.feature_names_in_
         return self
 
-    def transform(self, X: Any) -> Floats:
-        values = self._like_fitted(X)
-        if self._was_fitted_on(values):
-            return self.model_.completed_rows(0, len(values))
-        gaps = np.isnan(values)
-        for row in np.flatnonzero(gaps.any(axis=1)):
-            known, wanted = np.flatnonzero(~gaps[row]), np.flatnonzero(gaps[row])
-            entries = list(zip(known.tolist(), values[row, known].tolist(), strict=True))
-            values[row, wanted] = self.model_.fold_in(entries, wanted.tolist(), n=0).values
+    def transform(self, X: Any) -> Any:
+        """An array of floats; or if it was fitted on a mixed frame, a frame like X."""
+        if not hasattr(self, "model_"):
+            raise NotFittedError("This Imputer is not fitted yet. Call `fit` first.")
+        if self.model_.dataset.kind == "table":
+            return self._filled_frame(X)
+        values = _as_matrix(X)
+        self._check_columns(values.shape[1], _column_names(X))
+        rows = np.flatnonzero(np.isnan(values).any(axis=1))
+        for span in spans(len(rows), values.shape[1]):
+            cells = values[rows[span]]
+            fills = self.model_.filler.new_rows(cells).values
+            values[rows[span]] = np.where(np.isnan(cells), fills, cells)
         return values
 
-    def fit_transform(self, X: Any, y: object = None) -> Floats:
+    def fit_transform(self, X: Any, y: object = None) -> Any:
         return self.fit(X).transform(X)
 
     def __sklearn_tags__(self) -> Any:
@@ -98,24 +116,40 @@ class Imputer(*_BASES):  # type: ignore[misc]
         tags.input_tags.allow_nan = True
         return tags
 
-    def _like_fitted(self, X: Any) -> Floats:
-        if not hasattr(self, "model_"):
-            raise NotFittedError("This Imputer is not fitted yet. Call `fit` first.")
-        values, names = _as_matrix(X), _column_names(X)
-        if values.shape[1] != self.n_features_in_:
+    def _filled_frame(self, frame: Any) -> Any:
+        if not hasattr(frame, "columns"):
+            raise InvalidInput("This Imputer was fitted on a frame with text. Pass a frame.")
+        self._check_columns(frame.shape[1], _column_names(frame))
+        filled = filled_new_rows(_without_index(frame), self.model_)
+        return filled.set_axis(frame.index) if hasattr(frame, "iloc") else filled
+
+    def _check_columns(self, count: int, names: list[str]) -> None:
+        if count != self.n_features_in_:
             raise InvalidInput(
-                f"X has {values.shape[1]} features, but Imputer is expecting "
+                f"X has {count} features, but Imputer is expecting "
                 f"{self.n_features_in_} features as input. Pass the columns that it was fitted on."
             )
         if names and names != list(getattr(self, "feature_names_in_", names)):
             raise InvalidInput("X has other columns than in `fit`. Pass the same, in that order.")
-        return values
 
-    def _was_fitted_on(self, values: Floats) -> bool:
-        fitted = self.model_.dataset.entries
-        return values.shape == fitted.shape and all(
-            map(np.array_equal, _observed(values).arrays(), fitted.arrays())
-        )
+
+def _is_mixed(table: Any) -> bool:
+    """Whether this is a frame with a column that no array of floats could hold."""
+    if isinstance(table, pl.DataFrame):
+        plain = (t.is_numeric() or t in (pl.Boolean, pl.Null) for t in table.dtypes)
+        return not all(plain)
+    if not hasattr(table, "iloc") or table.ndim != 2:
+        return False
+    try:
+        table.select_dtypes(exclude="number").to_numpy(np.float64, na_value=np.nan)
+    except (TypeError, ValueError):
+        return True
+    return any(dtype.kind in "mM" for dtype in table.dtypes)
+
+
+def _without_index(frame: Any) -> Any:
+    """In a pipeline, an index is no feature."""
+    return frame.reset_index(drop=True) if hasattr(frame, "iloc") else frame
 
 
 def _as_matrix(table: Any) -> Floats:
@@ -141,11 +175,6 @@ def _as_matrix(table: Any) -> Floats:
     if np.isinf(values).any():
         raise InvalidInput("X holds infinity. Use NaN for a missing value.")
     return values
-
-
-def _observed(values: Floats) -> Entries:
-    rows, cols = np.nonzero(~np.isnan(values))
-    return Entries.from_triples(rows, cols, values[rows, cols], (len(values), values.shape[1]))
 
 
 def _column_names(table: Any) -> list[str]:

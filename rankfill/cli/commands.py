@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from rankfill.cli.complete import complete
+from rankfill.cli.impute import impute
 from rankfill.cli.predict import predict
 from rankfill.cli.recommend import recommend
 from rankfill.cli.serve import serve
@@ -23,7 +24,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (complete, recommend, predict, serve, submit, worker):
+for command in (complete, impute, recommend, predict, serve, submit, worker):
     app.command()(command)
 
 

@@ -38,7 +38,7 @@ def complete(
 
         def say_how_large(dataset: "Dataset", read_as: ReadAs) -> None:
             if out and what == "completed":
-                forecast(dataset, read_as, out.format)
+                forecast(dataset, read_as, out.format or "csv")
 
         model, read_as = job.model(source, bar, before_work=say_how_large)
         if out:

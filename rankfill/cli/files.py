@@ -14,8 +14,8 @@ from typing import IO, Annotated, Any, Literal
 import typer
 
 from rankfill.errors import InvalidInput
-from rankfill.output import format_of, replacing
-from rankfill.schemas.exports import ExportFormat, ExportWhat
+from rankfill.output import export_file
+from rankfill.schemas.exports import ExportFormat, ExportWhat, FileFormat
 
 STANDARD_STREAM = Path("-")
 MODEL_SUFFIX = ".rankfill"
@@ -54,7 +54,8 @@ JsonOption = Annotated[bool, typer.Option("--json", help="Print the result as JS
 @dataclass(frozen=True)
 class Output:
     file: IO[bytes]
-    format: ExportFormat
+    format: FileFormat | None
+    """None where it is left to the export."""
 
 
 def what_is_meant(output: Path | None, format: ExportFormat | None) -> ExportWhat:
@@ -65,13 +66,13 @@ def what_is_meant(output: Path | None, format: ExportFormat | None) -> ExportWha
 
 @contextmanager
 def opened(
-    file: Path, output: Path | None, format: ExportFormat | None, what: ExportWhat = "completed"
+    file: Path, output: Path | None, format: FileFormat | None, what: ExportWhat = "completed"
 ) -> Iterator[tuple[Path, Output | None]]:
     """The input as a regular file, and the output. Both are tried before any work is done."""
     # By default SIGTERM ends the process on the spot, which would leave temporary files behind.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     check_spared(file, output)
-    with _writing(output, format, what) as written, reading(file) as source:
+    with writing(output, format, what) as written, reading(file) as source:
         yield source, written
 
 
@@ -116,23 +117,24 @@ def reading(file: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def _writing(
-    output: Path | None, format: ExportFormat | None, what: ExportWhat
+def writing(
+    output: Path | None, format: FileFormat | None, what: ExportWhat
 ) -> Iterator[Output | None]:
     if output is None:
         yield None
-        return
-    # A model's file has a format of its own, and ignores this one.
-    format = format or ("csv" if what == "model" else format_of(output))
-    if takes_stdout(output):
-        kind = "a model" if what == "model" else format
-        if kind != "csv" and sys.stdout.isatty():
-            raise InvalidInput(f"A terminal cannot show {kind}. Give -o the name of a file.")
-        yield Output(sys.stdout.buffer, format)
+    elif takes_stdout(output):
+        out = Output(sys.stdout.buffer, format)
+        check_showable(out, "a model" if what == "model" else format or "csv")
+        yield out
         sys.stdout.buffer.flush()
     else:
-        with replacing(output) as file:
-            yield Output(file, format)
+        with export_file(output, what, format) as opened_file:
+            yield Output(*opened_file)
+
+
+def check_showable(out: Output, kind: str) -> None:
+    if kind not in ("csv", "json") and out.file is sys.stdout.buffer and sys.stdout.isatty():
+        raise InvalidInput(f"A terminal cannot show {kind}. Give -o the name of a file.")
 
 
 def _same_file(path: Path, other: Path | IO[str]) -> bool:

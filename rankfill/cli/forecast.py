@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from pydantic import ByteSize
 
 from rankfill.cli.terminal import say
-from rankfill.schemas.exports import ExportFormat
+from rankfill.schemas.exports import FileFormat
 from rankfill.schemas.reading import ReadAs
 
 if TYPE_CHECKING:
@@ -17,7 +17,7 @@ _TEXT_BYTES, _BINARY_BYTES = 19, 8
 _MOST_GROWTH = 2
 
 
-def forecast(dataset: "Dataset", read_as: ReadAs, format: ExportFormat) -> None:
+def forecast(dataset: "Dataset", read_as: ReadAs, format: FileFormat) -> None:
     rows, cols = dataset.shape
     cells, is_long = rows * cols, read_as.layout == "long"
     size = cells * (_TEXT_BYTES if format == "csv" else _BINARY_BYTES)

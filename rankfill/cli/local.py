@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from rankfill.cli import report
 from rankfill.cli.options import flag_for, values_for
 from rankfill.schemas.params import FitParams
-from rankfill.schemas.reading import ReadAs, ReadLimits, ReadOptions
+from rankfill.schemas.reading import Kind, ReadAs, ReadLimits, ReadOptions
 
 if TYPE_CHECKING:
     from rankfill.cli.progress import ProgressBar
@@ -21,13 +21,13 @@ _TRIPLES = ReadAs(format="text", layout="long")
 class LocalJob:
     """Checks the flags at once. What takes seconds to import waits until the bar is drawn."""
 
-    def __init__(self, flags: Mapping[str, Any], **defaults: Any) -> None:
+    def __init__(self, flags: Mapping[str, Any], kind: Kind | None = None, **defaults: Any) -> None:
         from rankfill.service.settings import Settings
 
         fit_options, read_options = values_for(FitParams, flags), values_for(ReadOptions, flags)
         self.params = FitParams.of(**defaults | fit_options)
         self.limits: ReadLimits = Settings.of()
-        self._read_options = ReadOptions(**read_options)
+        self._read_options = ReadOptions(**read_options | ({"kind": kind} if kind else {}))
         self._given = [*fit_options, *read_options]
         self._reading_warnings: list[str] = []
 
@@ -68,7 +68,10 @@ class LocalJob:
         (rows, cols), entries = model.dataset.shape, len(model.dataset.entries)
         data = {"rows": rows, "cols": cols, "entries": entries, "read_as": read_as}
         report.print_result(
-            [*report.data_lines((rows, cols), entries, read_as), *report.fit_lines(model.result)],
+            [
+                *report.data_lines((rows, cols), entries, read_as),
+                *report.fit_lines(model.result, read_as.kind),
+            ],
             {"dataset": {**data, "warnings": self._reading_warnings}, "result": model.result},
             as_json,
             output,

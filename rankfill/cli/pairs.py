@@ -12,7 +12,7 @@ from rankfill.schemas.reading import ReadAs, ReadLimits, ReadOptions
 from rankfill.tables import Cells, read_cells
 from rankfill.tables.detection.names import is_unnamed, role_of
 
-_ADDED = ("value", "std", "basis")
+_ADDED = ("value", "std", "basis", "label", "probability")
 
 
 def read_pairs(path: Path, dataset: Dataset, read_as: ReadAs, limits: ReadLimits) -> pl.DataFrame:
@@ -44,10 +44,17 @@ def predictions_for(pairs: pl.DataFrame, model: Model) -> pl.DataFrame:
             ]
         )
     stds = [None] * len(pairs) if answer.std is None else answer.std
-    return pairs.with_columns(
+    pairs = pairs.with_columns(
         value=pl.Series(answer.values, dtype=pl.Float64),
         std=pl.Series(stds, dtype=pl.Float64),
         basis=pl.Series(answer.basis, dtype=pl.String),
+    )
+    if not model.dataset.labels:
+        return pairs
+    return pairs.with_columns(
+        pl.col("std").fill_nan(None),
+        label=pl.Series(answer.labels, dtype=pl.String),
+        probability=pl.Series(answer.probabilities, dtype=pl.Float64),
     )
 
 

@@ -46,7 +46,7 @@ def predict(
     ):
         bar.step(f"Reading {pairs_source.name}")
         from rankfill.cli.pairs import predictions_for, read_pairs
-        from rankfill.tables.exports import export_frame
+        from rankfill.tables.exports.choosing import export_frame
 
         found = []
 

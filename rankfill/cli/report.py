@@ -9,10 +9,14 @@ from pydantic_core import to_jsonable_python
 
 from rankfill.cli.files import takes_stdout
 from rankfill.cli.terminal import printable, say
-from rankfill.schemas.reading import ReadAs
+from rankfill.schemas.reading import Kind, ReadAs
 from rankfill.schemas.results import FitResult
+from rankfill.schemas.tables import ColumnScore
 
 Line = tuple[str, str]
+
+# What fits on a screen.
+_MOST_COLUMNS, _LONGEST_NAME = 30, 24
 
 
 def warn(warnings: Iterable[str]) -> None:
@@ -54,8 +58,24 @@ def _decisions(read_as: ReadAs) -> Iterator[str]:
             )
 
 
-def fit_lines(result: FitResult) -> Iterator[Line]:
-    yield "Method", f"{result.method}, rank {result.rank}"
+def fit_lines(result: FitResult, kind: Kind = "values") -> Iterator[Line]:
+    if kind == "values":
+        yield "Method", f"{result.algorithm}, rank {result.rank}"
+        yield from _value_lines(result)
+    else:
+        yield "Method", f"{result.algorithm}, {result.fit_seconds:.2f} s in all"
+    if ranking := result.ranking:
+        yield (
+            "Lists",
+            f"recall {ranking.recall:.3f} and NDCG {ranking.ndcg:.3f} at {ranking.n} "
+            f"(most popular: {ranking.popular_recall:.3f} and {ranking.popular_ndcg:.3f}), "
+            f"on {ranking.rows:,} rows",
+        )
+    if kind == "table":
+        yield from _column_lines(result.columns)
+
+
+def _value_lines(result: FitResult) -> Iterator[Line]:
     ending = "converged" if result.converged else "not converged"
     iterations = f"{result.iterations} iteration{'' if result.iterations == 1 else 's'}"
     yield (
@@ -69,3 +89,25 @@ def fit_lines(result: FitResult) -> Iterator[Line]:
             f"RMSE {holdout.rmse:.4g} (offsets alone: {holdout.baseline_rmse:.4g}), "
             f"MAE {holdout.mae:.4g}, on {holdout.entries:,} entries",
         )
+
+
+def _column_lines(columns: list[ColumnScore]) -> Iterator[Line]:
+    """The columns with the most gaps, in their own order."""
+    with_gaps = [column for column in columns if column.missing]
+    least = sorted(column.missing for column in with_gaps)[-_MOST_COLUMNS:][:1]
+    shown = [column for column in with_gaps if column.missing >= least[0]][:_MOST_COLUMNS]
+    width = max((len(column.col[:_LONGEST_NAME]) for column in shown), default=0)
+    for place, column in enumerate(shown):
+        name = column.col[:_LONGEST_NAME].ljust(width)
+        yield "" if place else "Columns", f"{name} {column.missing:6.1%} missing, {_trust(column)}"
+    if rest := len(with_gaps) - len(shown):
+        yield "", f"and {rest:,} more with gaps; see --json"
+
+
+def _trust(column: ColumnScore) -> str:
+    error, baseline = column.error, column.baseline_error
+    if error is None or baseline is None:
+        return "too few cells to score"
+    if column.measure == "wrong_labels":
+        return f"{error:.0%} wrong labels (the commonest label: {baseline:.0%})"
+    return f"RMSE {error:.4g} (the mean: {baseline:.4g})"

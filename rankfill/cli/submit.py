@@ -75,7 +75,7 @@ def submit(
 
     lines = [
         *report.data_lines((dataset.rows, dataset.cols), dataset.entries, dataset.read_as),
-        *report.fit_lines(job.result),
+        *report.fit_lines(job.result, dataset.kind),
         ("Dataset", dataset.id),
         ("Model", job.id + (f", alias {request.alias}" if request.alias else "")),
     ]

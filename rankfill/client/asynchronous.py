@@ -15,9 +15,9 @@ from rankfill.client.transports import AsyncTransport, Transport
 from rankfill.client.uploads import Data
 from rankfill.client.waiting import Watcher
 from rankfill.client.wire import encode, given, id_of, path
-from rankfill.output import format_of, replacing
+from rankfill.output import export_file
 from rankfill.schemas import live, lookups
-from rankfill.schemas.exports import ExportFormat, ExportWhat
+from rankfill.schemas.exports import ExportWhat, FileFormat
 from rankfill.schemas.features import Side
 from rankfill.schemas.operations import Readiness
 from rankfill.schemas.params import Ordering
@@ -294,14 +294,19 @@ class AsyncClient:
         to: str | os.PathLike[str] | IO[bytes],
         *,
         what: ExportWhat = "completed",
-        format: ExportFormat | None = None,
+        format: FileFormat | None = None,
+        n: int | None = None,
+        draw: int | None = None,
     ) -> None:
-        """Stream to a binary file, or to a path, which then appears whole or not at all."""
+        """Stream to a binary file, or to a path, which then appears whole or not at all.
+
+        `n` is the length of each of `recommendations`. `draw` numbers a random filling of a table.
+        """
         with ExitStack() as cleanup:
             if isinstance(to, str | os.PathLike):
-                format = format or (None if what == "model" else format_of(Path(to)))
-                to = cleanup.enter_context(replacing(Path(to)))
-            query = {"what": what, "format": format or "csv"}
+                to, format = cleanup.enter_context(export_file(Path(to), what, format))
+            options = {"what": what, "format": format, "n": n, "draw": draw}
+            query = {name: value for name, value in options.items() if value is not None}
             call = Call("GET", path("models", model, "export"), query)
             await self._session.download(call, to.write)
 

@@ -2,5 +2,7 @@
 
 from typing import Literal
 
-ExportWhat = Literal["factors", "completed", "model", "recommendations"]
+ExportWhat = Literal["factors", "completed", "model", "recommendations", "table", "mask", "errors"]
 ExportFormat = Literal["csv", "parquet", "npz"]
+# A table may also come back as these.
+FileFormat = Literal[ExportFormat, "xlsx", "json"]

@@ -63,10 +63,11 @@ class ReadOptions(Schema):
         None, max_length=40, description="A text file's encoding, such as `cp1251`."
     )
     sheet: Text | None = Field(None, description="A workbook's sheet, by name or position.")
-    kind: Literal["auto", "values", "interactions"] = Field(
+    kind: Literal["auto", Kind] = Field(
         "auto",
         description="`values` are ratings or measurements. `interactions` say who touched what, "
-        "and repeats add up. `auto` is `interactions` for a long table with no value column.",
+        "and repeats add up. `auto` is `interactions` for a long table with no value column. "
+        "`table` keeps all of a wide table, with text as categories, to give it back filled.",
     )
     time_column: Text | None = Field(None, description="The column of times, in a long table.")
     event_column: Text | None = Field(

@@ -28,3 +28,13 @@ class ColumnScore(BaseModel):
         description="Of the col's mean or its commonest label, on the same cells."
     )
     held_out: int = Field(description="How many cells the errors were measured on.")
+
+
+class TablePage(BaseModel):
+    """Some rows of a table with its gaps filled."""
+
+    columns: list[str] = Field(description="The names of the first 200 columns.")
+    rows: list[list[str | None]] = Field(description="Each cell as text, or null if it is empty.")
+    filled: list[list[bool]] = Field(description="Which of those cells were gaps.")
+    total: int = Field(description="How many rows the table has.")
+    total_columns: int

@@ -8,6 +8,7 @@ from rankfill.dataset import Dataset
 from rankfill.schemas.reading import ReadAs, ReadLimits, ReadOptions
 from rankfill.tables.building.long import build_long
 from rankfill.tables.building.matrix import build_matrix
+from rankfill.tables.building.whole import build_whole, not_wide
 from rankfill.tables.building.wide import build_wide
 from rankfill.tables.detection.layout import Long, find_layout
 from rankfill.tables.formats.matrices import Matrix
@@ -58,8 +59,14 @@ def warm_up() -> None:
 
 def _read(source: Source) -> Reading:
     content, rules = source.content, source.rules
+    is_table = rules.options.kind == "table"
+    is_sparse = isinstance(content, Matrix) and content.layout == "long"
+    if is_table and (is_sparse or rules.options.layout == "long"):
+        raise not_wide(rules)
     if isinstance(content, Matrix):
         built = build_matrix(content, rules)
+    elif is_table:
+        built = build_whole(content, source)
     elif isinstance(layout := find_layout(content, rules), Long):
         built = build_long(content, layout, rules)
     else:

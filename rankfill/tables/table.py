@@ -39,6 +39,14 @@ class Form(NamedTuple):
     sheet: str | None = None
 
 
+class JsonShape(NamedTuple):
+    """Where a JSON document has its cells."""
+
+    # The field that holds the list of records, if the document is not itself that list.
+    key: str | None = None
+    by_column: bool = False
+
+
 class Batch(NamedTuple):
     """Some of a table's rows, perhaps none, and what was noticed on the way to them."""
 
@@ -75,10 +83,16 @@ class Table:
     sample: list[list[str]]
     batches: Iterator[Batch]
     notes: Notes = NO_NOTES
-    # The first column is known to be a data frame's index.
-    indexed: bool = False
+    # How many of the first columns are the levels of a frame's index.
+    levels: int = 0
     # The source is known to have one entry a line.
     lists_entries: bool = False
+    json_shape: JsonShape | None = None
+
+    @property
+    def indexed(self) -> bool:
+        """Whether the first column is known to be all of a frame's index."""
+        return self.levels == 1
 
     def label(self, column: int) -> str:
         """How a column is referred to: by its name, or else by its position."""

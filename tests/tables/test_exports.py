@@ -8,7 +8,8 @@ import pytest
 from rankfill.errors import InvalidInput
 from rankfill.fitting import fit
 from rankfill.schemas.params import FitParams
-from rankfill.tables import export, exports
+from rankfill.tables import export, export_entries
+from rankfill.tables.exports import sheets
 from tests.tables.forms import cells, delimited
 
 rng = np.random.default_rng(0)
@@ -27,7 +28,7 @@ WIDE = delimited([["", *COL_IDS], *([ROW_IDS[at], *row] for at, row in enumerate
 
 @pytest.fixture(autouse=True)
 def small_pieces(monkeypatch):
-    monkeypatch.setattr(exports, "_PIECE_CELLS", 50)
+    monkeypatch.setattr(sheets, "_PIECE_CELLS", 50)
 
 
 def fitted(reading, **params):
@@ -151,3 +152,35 @@ def test_a_wrong_choice_is_refused_before_anything_is_sent(read):
     reading = read(LONG)
     with pytest.raises(InvalidInput, match="csv, parquet, npz"):
         export(fitted(reading, rank=2), "completed", "xlsx", reading.read_as)
+
+
+def timed_cells(reading):
+    dataset = reading.dataset
+    times = [None] * len(dataset.entries) if dataset.times is None else dataset.times.tolist()
+    return dataset.kind, dict(zip(cells(reading).items(), times, strict=True))
+
+
+@pytest.mark.parametrize("format", ["csv", "parquet", "npz"])
+@pytest.mark.parametrize(
+    "content",
+    [
+        LONG,
+        WIDE,
+        'who,what,stars,date\n" a",#1,0.1,2024-01-31 10:00:00\n'
+        "NA,007,0,2023-05-01\nb,#1,-2,2020-01-01",
+        "user,item,timestamp\nu1,i1,1700000000\nu1,i2,1700000005\nu2,i1,1700000009\n",
+    ],
+    ids=["long", "wide", "odd ids and times", "interactions"],
+)
+def test_entries_upload_back_as_the_same_dataset(read, content, format):
+    reading = read(content, **{"layout": "long"} if content.startswith("who") else {})
+    again = read(b"".join(export_entries(reading.dataset, format, reading.read_as)))
+    assert timed_cells(again) == timed_cells(reading)
+    assert not again.warnings
+
+
+def test_strengths_survive_an_export(read):
+    reading = read("user,item\nu1,i1\nu1,i1\nu2,i2\n")
+    for format, options in (("npz", {}), ("csv", {"kind": "interactions"})):
+        again = read(b"".join(export_entries(reading.dataset, format, reading.read_as)), **options)
+        assert timed_cells(again) == timed_cells(reading)

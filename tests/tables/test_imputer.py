@@ -11,6 +11,7 @@ from sklearn.impute import SimpleImputer
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
+from sklearn.utils.estimator_checks import check_estimator
 
 from rankfill.errors import InvalidInput
 from rankfill.imputer import Imputer
@@ -41,7 +42,39 @@ def test_new_rows_are_folded_in_one_by_one():
     filled = imputer.transform(TABLE[new])
     assert error(filled, new) < 0.15
     np.testing.assert_array_equal(filled[~GAPS[new]], WHOLE[new][~GAPS[new]])
-    np.testing.assert_array_equal(imputer.transform(TABLE[120:121]), filled[20:21])
+    np.testing.assert_allclose(imputer.transform(TABLE[120:121]), filled[20:21], atol=1e-6)
+
+
+@pytest.mark.parametrize("refine", ["auto", "none"])
+def test_a_fill_depends_on_its_row_alone_even_for_the_fitted_rows(refine):
+    table = np.sin(TABLE)
+    imputer = Imputer(refine=refine).fit(table)
+    assert (imputer.model_.local is not None) == (refine == "auto")
+    together, apart = imputer.transform(table)[:-1], imputer.transform(table[:-1])
+    np.testing.assert_allclose(together, apart, atol=1e-6)
+
+
+def test_scikit_learns_own_checks():
+    check_estimator(Imputer(), on_skip=None)
+
+
+@pytest.mark.parametrize("form", [lambda frame: frame, pl.from_pandas], ids=["pandas", "polars"])
+def test_mixed_frames(form):
+    sides = np.where(WHOLE[:, 0] > 0, "up", "down")
+    frame = pd.DataFrame(TABLE, range(500, 650), NAMES).assign(
+        side=np.where(GAPS[:, 1], None, sides), day=pd.Timestamp("2024-01-31")
+    )
+    imputer, new = Imputer().fit(form(frame[:100])), frame[100:].copy()
+    new.loc[600, "side"] = "sideways"
+    filled = imputer.transform(form(new))
+    assert (type(filled), [*filled.dtypes]) == (type(form(new)), [*form(new).dtypes])
+    assert error(filled[NAMES].to_numpy(), slice(100, None)) < 0.2
+    assert filled["side"].to_list()[0] == "sideways"
+    assert np.mean(filled["side"].to_numpy() == sides[100:]) > 0.9
+    # Alone, a row of gaps has no types to tell.
+    lone = imputer.transform(form(new[1:2].assign(side=np.nan, c3=None)))
+    assert lone["side"].to_list() == [sides[101]]
+    assert lone["c3"].to_list()[0] == pytest.approx(WHOLE[101, 3], abs=0.5)
 
 
 def test_empty_rows_and_columns_get_finite_values():

@@ -3,7 +3,6 @@
 import numpy as np
 
 from rankfill.dataset import Ids
-from rankfill.schemas.reading import Kind
 from rankfill.tables.building.triples import Built, Triples
 from rankfill.tables.formats.matrices import Matrix
 from rankfill.tables.notes import NO_NOTES, Notes
@@ -11,17 +10,18 @@ from rankfill.tables.rules import Rules
 
 
 def build_matrix(matrix: Matrix, rules: Rules) -> Built:
-    found: Kind = "values" if matrix.has_values else "interactions"
-    kind = found if rules.options.kind == "auto" else rules.options.kind
+    kind = matrix.kind if rules.options.kind == "auto" else rules.options.kind
     triples, notes = Triples(kind, rules), NO_NOTES
-    for rows, cols, values, lines, noticed in matrix.pieces:
+    for rows, cols, values, lines, noticed, times in matrix.pieces:
         missing = np.isnan(values)
         notes += noticed + Notes(missing_values=int(missing.sum()))
         left_out = missing | (values == 0) if kind == "interactions" else missing
         kept = ~left_out if left_out.any() else slice(None)
-        triples.add(rows[kept], cols[kept], values[kept], None if lines is None else lines[kept])
+        lines = None if lines is None else lines[kept]
+        times = None if times is None else times[kept]
+        triples.add(rows[kept], cols[kept], values[kept], lines, times)
     if notes.missing_values and matrix.layout == "long":
         notes += Notes.warning(f"Missing values were left out: {notes.missing_values:,}.")
-    dataset, merged = triples.dataset(*map(Ids.counting, matrix.shape))
+    dataset, merged = triples.dataset(*(matrix.ids or map(Ids.counting, matrix.shape)))
     read_as = {"layout": matrix.layout, "kind": kind, "decimal": matrix.parser.decimal}
     return Built(dataset, read_as, notes + matrix.parser.notes + merged)

@@ -16,7 +16,7 @@ from rankfill.tables.rules import Rules
 from rankfill.tables.table import Batch, Table, ragged
 from rankfill.tables.texts import Texts
 
-_TOTALS = {"total", "totals", "grand total", "sum"}
+TOTALS = {"total", "totals", "grand total", "sum"}
 
 
 def build_wide(table: Table, layout: Wide, rules: Rules) -> Built:
@@ -98,7 +98,7 @@ class _WideBuilder:
             self._sums += finite.sum(axis=0)
             given = finite[last] != 0
             adds_up = given.any() and np.allclose(finite[last, given], above[given], rtol=1e-3)
-        if names.at(last).lower().rstrip(":") in _TOTALS and adds_up:
+        if names.at(last).lower().rstrip(":") in TOTALS and adds_up:
             keep[last] = False
             self._notes += Notes(skipped_lines=1) + Notes.at(
                 "Rows of totals were skipped", lines[last]

@@ -164,7 +164,9 @@ def _find_header(lines: list[Line], body: _Body, rules: Rules) -> tuple[Line | N
             lone_word = body.count(cells)[1] == 1
             if lone_word and (may_be_past_start or _is_row_with_bad_value(cells, below, body)):
                 return None, NO_NOTES
-            if lone_word and not any(names_ids(cell) or role_of(cell) for cell in cells):
+            # A table that is kept whole may well have one column of numbers among its texts.
+            is_doubtful = lone_word and rules.options.kind != "table"
+            if is_doubtful and not any(names_ids(cell) or role_of(cell) for cell in cells):
                 return line, _doubt(f"The words {listed(cells)}", line, rules)
             return line, NO_NOTES
         if body.is_title(line):

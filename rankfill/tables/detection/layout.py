@@ -143,8 +143,8 @@ def _wide(
         # What stands left of a table that does not start in the first column.
         while len(columns) > 1 and columns[0].is_empty:
             columns = columns[1:]
-    ids = ids or _id_column(table, columns)
-    if not ids and _counts_rows(table, columns):
+    ids = ids or id_column(table, columns)
+    if not ids and counts_rows(table, columns):
         ids = columns[0]
         notes += Notes.warning(
             f"Column {quoted(table.label(ids.position))} counts the rows, and was read as their "
@@ -166,7 +166,7 @@ def _wide(
     return Wide(kind, ids.position if ids else None, positions, notes)
 
 
-def _id_column(table: Table, columns: list[Column]) -> Column | None:
+def id_column(table: Table, columns: list[Column]) -> Column | None:
     if len(columns) < 2:
         return None
     first, rows = columns[0], len(columns[0].cells)
@@ -192,7 +192,7 @@ def _id_column(table: Table, columns: list[Column]) -> Column | None:
     return None
 
 
-def _counts_rows(table: Table, columns: list[Column]) -> bool:
+def counts_rows(table: Table, columns: list[Column]) -> bool:
     """Whether the first column counts up for too long to be chance."""
     if len(columns) < 2 or columns[0].name == "0":
         return False

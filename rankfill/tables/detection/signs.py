@@ -227,7 +227,7 @@ SIGNS = [
         lambda f: f.merges_most() and f.has_names and not f.names_col,
     ),
     Sign(-3, "pairs recur as often as chance has it", Facts.repeats_by_chance),
-    Sign(-7, "all columns are on one scale", Facts.share_one_scale),
+    Sign(-8, "all columns are on one scale", Facts.share_one_scale),
     Sign(-2, "the ids would cluster as measurements do", Facts.cluster_far_from_zero),
     Sign(
         -4,

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from rankfill.dataset import Ids
+from rankfill.dataset import Dataset, Ids
 from rankfill.model import Model
 from rankfill.tables.exports.sheets import completed, spans
 from rankfill.tables.exports.writers import Array
 
 
-def _id_arrays(model: Model) -> dict[str, Array]:
+def id_arrays(dataset: Dataset) -> dict[str, Array]:
     """Fixed-width text, which NumPy loads without pickle."""
 
     def array(ids: Ids) -> Array:
@@ -17,17 +17,19 @@ def _id_arrays(model: Model) -> dict[str, Array]:
         pieces = (np.array(ids.names[span], dtype) for span in spans(len(ids), longest))
         return Array((len(ids),), dtype, pieces)
 
-    return {"row_ids": array(model.dataset.row_ids), "col_ids": array(model.dataset.col_ids)}
+    return {"row_ids": array(dataset.row_ids), "col_ids": array(dataset.col_ids)}
 
 
 def completed_arrays(model: Model) -> dict[str, Array]:
     pieces = (values for _, values in completed(model))
-    return _id_arrays(model) | {"values": Array(model.dataset.shape, np.dtype(float), pieces)}
+    return id_arrays(model.dataset) | {
+        "values": Array(model.dataset.shape, np.dtype(float), pieces)
+    }
 
 
 def factor_arrays(model: Model) -> dict[str, Array]:
     estimate = model.estimate
-    arrays = _id_arrays(model)
+    arrays = id_arrays(model.dataset)
     arrays["mean"] = Array((), np.dtype(float), [np.array(estimate.mean)])
     arrays["bounds"] = Array((2,), np.dtype(float), [np.array(estimate.limits)])
     arrays["col_bounds"] = Array(estimate.col_limits.shape, np.dtype(float), [estimate.col_limits])

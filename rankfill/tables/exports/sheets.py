@@ -79,6 +79,10 @@ def wide_sheet(model: Model, read_as: ReadAs) -> Sheet:
     def pieces() -> Iterator[pl.DataFrame]:
         for span, values in completed(model):
             piece = pl.from_numpy(values, orient="row")
+            piece = piece.with_columns(
+                _texts([*labels]).gather(values[:, col].astype(int)).alias(piece.columns[col])
+                for col, labels in (model.dataset.labels or {}).items()
+            )
             ids = _texts(row_ids.names[span]).alias("row")
             yield piece.insert_column(0, ids) if with_ids else piece
 

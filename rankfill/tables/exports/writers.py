@@ -18,6 +18,8 @@ class Sheet(NamedTuple):
     names: list[str]
     pieces: Iterator[pl.DataFrame]
     has_header: bool = True
+    # Without quotes, blanks around an id or a `#` before it would not be read back.
+    quotes_text: bool = False
 
 
 class Array(NamedTuple):
@@ -32,7 +34,11 @@ def as_csv(sheet: Sheet) -> Iterator[bytes]:
         yield ",".join(map(_csv_field, names)).encode() + b"\n"
     for piece in sheet.pieces:
         written = io.BytesIO()
-        piece.with_columns(_as_inert(pl.col(pl.String))).write_csv(written, include_header=False)
+        piece.with_columns(_as_inert(pl.col(pl.String))).write_csv(
+            written,
+            include_header=False,
+            quote_style="non_numeric" if sheet.quotes_text else "necessary",
+        )
         yield written.getvalue()
 
 

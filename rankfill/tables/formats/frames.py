@@ -26,14 +26,15 @@ def pandas_table(frame: Any, rules: Rules) -> Table:
     counting = index.names == [None] and np.array_equal(index, np.arange(len(frame)))
     levels = [] if counting else [index.get_level_values(at) for at in range(index.nlevels)]
     columns = [*levels, *(column for _, column in frame.items())]
-    cells = pl.DataFrame({str(at): _from_pandas(column) for at, column in enumerate(columns)})
+    read = _with_labels_typed if rules.options.kind == "table" else _from_pandas
+    cells = pl.DataFrame({str(at): read(column) for at, column in enumerate(columns)})
     names = [_name_text(column.name) for column in columns]
     slices = cells.iter_slices(batch_rows(cells.width))
-    return typed_table(names, slices, rules, indexed=len(levels) == 1)
+    return typed_table(names, slices, rules, levels=len(levels))
 
 
 def typed_table(
-    names: list[str], frames: Iterable[pl.DataFrame], rules: Rules, *, indexed: bool = False
+    names: list[str], frames: Iterable[pl.DataFrame], rules: Rules, *, levels: int = 0
 ) -> Table:
     rules.enforce("max_columns", len(names), "The number of columns")
     batches = _batches(frames, rules)
@@ -44,7 +45,7 @@ def typed_table(
             break
     sample = _sample(head[-1].cells) if head else []
     form = Form(rules.format, header=True)
-    return Table(form, names, len(names), sample, chain(head, batches), indexed=indexed)
+    return Table(form, names, len(names), sample, chain(head, batches), levels=levels)
 
 
 def batch_rows(width: int) -> int:
@@ -73,6 +74,18 @@ def _sample(frame: Any) -> list[list[str]]:
 def _name_text(name: object) -> str:
     """A name under several header levels is a tuple."""
     return "/".join(map(cell_text, name)) if isinstance(name, tuple) else cell_text(name)
+
+
+def _with_labels_typed(column: Any) -> pl.Series:
+    """Where text matters, categories and truths must not be taken for the numbers 1 and 0."""
+    cells = _from_pandas(column)
+    if column.dtype.kind == "m":
+        return pl.Series(pl.from_pandas(column.rename("cells")))
+    if cells.dtype != pl.String or cells.is_null().all():
+        return cells
+    if all(isinstance(cell, bool | np.bool_) for cell in column.dropna()):
+        return cells == "1"
+    return cells.cast(pl.Categorical) if column.dtype.name == "category" else cells
 
 
 def _from_pandas(column: Any) -> pl.Series:

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from itertools import chain, islice
 from typing import Any
 
@@ -15,6 +16,7 @@ from rankfill.tables.rules import Rules
 from rankfill.tables.table import (
     Batch,
     Form,
+    JsonShape,
     Line,
     Table,
     batches_of,
@@ -40,7 +42,8 @@ def is_json(head: bytes) -> bool:
 def json_table(chunks: Iterator[bytes], rules: Rules) -> Table:
     cursor = Cursor(chunks, rules)
     if cursor.sees(_LIST_OF_RECORDS):
-        return _records_table(cursor, _then_end(cursor.items(), cursor), "json", rules)
+        table = _records_table(cursor, _then_end(cursor.items(), cursor), "json", rules)
+        return replace(table, json_shape=JsonShape())
     if cursor.peek() == "[" or cursor.sees(_OBJECT_A_LINE):
         return _records_table(cursor, cursor.sequence(), "jsonl", rules)
     return _document_table(cursor, rules)
@@ -56,7 +59,7 @@ def _document_table(cursor: Cursor, rules: Rules) -> Table:
         holds_records = cursor.sees(_LIST_OF_RECORDS) and (key in _WRAPPERS or not members)
         if holds_records and "columns" not in members:
             values = _then_end(cursor.items(), cursor, keys)
-            return _records_table(cursor, values, "json", rules)
+            return replace(_records_table(cursor, values, "json", rules), json_shape=JsonShape(key))
         rules.enforce("max_columns", len(members) + 1, "The number of fields", line)
         members[key] = cursor.value()
     cursor.enforce_depth(members)
@@ -170,9 +173,10 @@ def _columns_table(members: dict[str, Any], line: int, rules: Rules) -> Table:
     header, columns, notes = [*members], [*members.values()], NO_NOTES
     index: list[Any] | None = None
     rows: list[Any]
+    shape = JsonShape(by_column=True)
     if isinstance(members.get("columns"), list) and isinstance(members.get("data"), list):
         header = _line(line, members["columns"], rules).cells
-        rows, index = members["data"], members.get("index")
+        rows, index, shape = members["data"], members.get("index"), JsonShape("data")
     elif all(isinstance(column, dict) for column in columns):
         index = [*columns[0]]
         if any(column.keys() != columns[0].keys() for column in columns):
@@ -193,7 +197,7 @@ def _columns_table(members: dict[str, Any], line: int, rules: Rules) -> Table:
     if indexed := len(ids) == len(lines) and ids != [*map(str, range(len(lines)))]:
         header = ["", *header]
         lines = [Line(line, [name, *row.cells]) for name, row in zip(ids, lines, strict=True)]
-    return _whole_table(header, lines, rules, notes, indexed=indexed)
+    return replace(_whole_table(header, lines, rules, notes), levels=indexed, json_shape=shape)
 
 
 def _nested_table(members: dict[str, Any], line: int, rules: Rules) -> Table:
@@ -202,13 +206,11 @@ def _nested_table(members: dict[str, Any], line: int, rules: Rules) -> Table:
     return _whole_table(_FIELDS, [_line(line, entry, rules) for entry in entries], rules, NO_NOTES)
 
 
-def _whole_table(
-    header: list[str], lines: list[Line], rules: Rules, notes: Notes, *, indexed: bool = False
-) -> Table:
+def _whole_table(header: list[str], lines: list[Line], rules: Rules, notes: Notes) -> Table:
     width = len(header)
     sample = sample_rows(lines[: sample_size(width)], width) if width else []
     batches = batches_of(lines, width, rules)
-    return Table(Form("json", header=True), header, width, sample, batches, notes, indexed)
+    return Table(Form("json", header=True), header, width, sample, batches, notes)
 
 
 def _lines(

@@ -8,8 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from rankfill.arrays import Floats, Ints
+from rankfill.dataset import Ids
 from rankfill.entries import LARGEST_VALUE
-from rankfill.schemas.reading import Layout
+from rankfill.schemas.reading import Kind, Layout
 from rankfill.tables.formats.packing import damage_reported
 from rankfill.tables.notes import NO_NOTES, Notes
 from rankfill.tables.numbers import NumberParser
@@ -18,6 +19,8 @@ from rankfill.tables.table import Form
 
 # Each row and col costs memory for its id, though a file spends nothing on an empty one.
 _FREE_DIMENSION = 1_000_000
+# An npz with this array is a dataset that we wrote, and has its ids.
+OUR_KIND = "rankfill_kind"
 _TABLE_OPTIONS = (
     "row_column",
     "col_column",
@@ -37,6 +40,7 @@ class Piece(NamedTuple):
     values: Floats
     lines: Ints | None = None
     notes: Notes = NO_NOTES
+    times: Floats | None = None
 
 
 class Matrix(NamedTuple):
@@ -46,7 +50,8 @@ class Matrix(NamedTuple):
     pieces: Iterable[Piece]
     parser: NumberParser
     notes: Notes = NO_NOTES
-    has_values: bool = True
+    kind: Kind = "values"
+    ids: tuple[Ids, Ids] | None = None
 
 
 def is_npz(archive: zipfile.ZipFile) -> bool:
@@ -72,7 +77,21 @@ def npz_matrix(file: IO[bytes], archive: zipfile.ZipFile, rules: Rules) -> Matri
         if hasattr(matrix, "check_format"):
             # Positions out of range would otherwise be written through, in compiled code.
             matrix.check_format(full_check=True)
-        return sparse_matrix(matrix, rules)
+        found = sparse_matrix(matrix, rules)
+        return _with_our_arrays(found, arrays, rules) if OUR_KIND in arrays else found
+
+
+def _with_our_arrays(matrix: Matrix, arrays: Any, rules: Rules) -> Matrix:
+    row_ids, col_ids = (Ids(map(str, arrays[name].tolist())) for name in ("row_ids", "col_ids"))
+    for ids, size in zip((row_ids, col_ids), matrix.shape, strict=True):
+        if not len(set(ids) - {""}) == len(ids) == size:
+            raise ValueError("its ids are not one for each row and each col")
+        rules.enforce("max_id_length", max(map(len, ids), default=0), "The length of an id")
+    [piece] = matrix.pieces
+    if "times" in arrays:
+        piece = piece._replace(times=arrays["times"].astype(float).reshape(piece.values.shape))
+    kind: Kind = "interactions" if arrays[OUR_KIND] == "interactions" else "values"
+    return matrix._replace(pieces=[piece], kind=kind, ids=(row_ids, col_ids))
 
 
 def sparse_matrix(matrix: Any, rules: Rules) -> Matrix:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rankfill.arrays import Floats, Ints
-from rankfill.schemas.reading import Layout
+from rankfill.schemas.reading import Kind, Layout
 from rankfill.tables.detection.looks import whole
 from rankfill.tables.formats.decoding import Block
 from rankfill.tables.formats.delimited import from_line
@@ -54,7 +54,8 @@ def market_matrix(blocks: Iterator[Block], rules: Rules) -> Matrix:
     body = chain([from_line(head, line + 1)], blocks)
     pieces = _pieces(body, banner, shape, declared, parser, rules)
     layout: Layout = "wide" if banner.dense else "long"
-    return Matrix(Form("matrixmarket"), layout, shape, pieces, parser, notes, banner.has_values)
+    kind: Kind = "values" if banner.has_values else "interactions"
+    return Matrix(Form("matrixmarket"), layout, shape, pieces, parser, notes, kind)
 
 
 def _pieces(

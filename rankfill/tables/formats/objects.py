@@ -15,6 +15,8 @@ from rankfill.tables.table import Form, Line, Table, batches_of, cell_text, samp
 
 
 def object_content(data: Any, rules: Rules) -> Table | Matrix:
+    if isinstance(data, pl.Series) and rules.options.kind == "table":
+        data = data.to_frame()
     if isinstance(data, pl.DataFrame | pl.LazyFrame):
         return polars_table(data.lazy().collect(), rules.of_format("frame"))
     # By its attributes, so that pandas need not be installed.
@@ -25,6 +27,8 @@ def object_content(data: Any, rules: Rules) -> Table | Matrix:
     rules = rules.of_format("array")
     if hasattr(data, "__array__") and rules.options.layout != "long":
         array = np.asanyarray(data)
+        if rules.options.kind == "table" and array.dtype.kind in "OU" and array.ndim == 2:
+            return _rows_table(iter(array.tolist()), rules)
         if _holds_pairs(array, rules):
             return _rows_table(map(tuple, array.tolist()), rules)
         return array_matrix(array, rules)

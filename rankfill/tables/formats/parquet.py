@@ -54,7 +54,7 @@ def parquet_table(file: IO[bytes], rules: Rules) -> Table:
             yield pl.DataFrame({str(at): column for at, column in enumerate(columns)})
 
     header = [cell_text(level["name"]) for level in ranges] + [names[at] for at in order]
-    return typed_table(header, frames(), rules, indexed=len(stored) + len(ranges) == 1)
+    return typed_table(header, frames(), rules, levels=len(stored) + len(ranges))
 
 
 def _is_range_of_ids(level: Any, rows: int) -> bool:

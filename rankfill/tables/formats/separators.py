@@ -14,6 +14,7 @@ _SPELLED = {"tab": "\t", "\\t": "\t", "space": BLANKS, "comma": ",", "semicolon"
 _EXCEL_HINT = re.compile(r'"?sep=([^"\n])"?[,;\t]*\n', re.IGNORECASE)
 _QUOTED = re.compile(r'"((?:[^"\n]|"")*+)"')
 _LINES_JUDGED, _FIELDS_JUDGED = 300, 30
+_ENOUGH_LINES = 4
 
 
 def hint_length(text: str) -> int:
@@ -42,9 +43,17 @@ def find_separator(text: str, rules: Rules) -> str:
         for line in lines[:_LINES_JUDGED]
     ]
     scores = {separator: _score(lines, separator) for separator in _USUAL}
+    # Sentences have blanks too, but not as many in each line.
+    if any(_splits_evenly(lines, mark) for mark in _USUAL[:-1]) and not _splits_evenly(lines, None):
+        del scores[BLANKS]
     best = max(scores, key=scores.__getitem__)
     # A stray line or two must not hand the file to a separator that is inside its fields.
     return next(separator for separator in scores if scores[separator] >= 0.9 * scores[best])
+
+
+def _splits_evenly(lines: list[str], separator: str | None) -> bool:
+    widths = {len(line.split(separator, 10_000)) for line in lines}
+    return len(lines) >= _ENOUGH_LINES and len(widths) == 1 and widths != {1}
 
 
 def _score(lines: list[str], separator: str) -> int:

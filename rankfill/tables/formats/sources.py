@@ -61,6 +61,8 @@ class Source(NamedTuple):
     rules: Rules
     compression: str | None = None
     decoder: Decoder | None = None
+    # The file itself, unpacked.
+    file: IO[bytes] | None = None
 
     def report(self, decided: Mapping[str, Any], later: Notes) -> tuple[ReadAs, list[str]]:
         """All decisions and warnings, given those of the stages that have read the cells."""
@@ -120,7 +122,8 @@ def _file_source(file: IO[bytes], packed_by: str | None, rules: Rules, stack: Ex
     if head.startswith(ZIP_SIGNATURES):
         archive = open_archive(file, rules)
         if is_workbook(archive):
-            return _source(workbook_table(file, archive, rules.of_format("xlsx")), rules, packed_by)
+            table = workbook_table(file, archive, rules.of_format("xlsx"))
+            return _source(table, rules, packed_by, file=file)
         if is_npz(archive):
             return _source(npz_matrix(file, archive, rules.of_format("npz")), rules, packed_by)
         if {"mimetype", "[Content_Types].xml"} & {*archive.namelist()}:
@@ -131,7 +134,7 @@ def _file_source(file: IO[bytes], packed_by: str | None, rules: Rules, stack: Ex
     if head.startswith(_PARQUET):
         # Damage may show at any batch, and as late as when a cell is made into text.
         stack.enter_context(damage_reported("Parquet", rules))
-        return _source(parquet_table(file, rules.of_format("parquet")), rules, packed_by)
+        return _source(parquet_table(file, rules.of_format("parquet")), rules, packed_by, file=file)
     if kind := next((kind for mark, kind in _FOREIGN.items() if head.startswith(mark)), None):
         raise _unsupported(kind, rules)
     if head[257:263] in (b"ustar\0", b"ustar "):
@@ -139,7 +142,7 @@ def _file_source(file: IO[bytes], packed_by: str | None, rules: Rules, stack: Ex
     # JSON appended to a CSV file does not inherit its encoding, or its lines to skip.
     is_plain_json = is_json(head.removeprefix(codecs.BOM_UTF8))
     decoder = Decoder(file, rules.of_format("json" if is_plain_json else "text"))
-    return _source(_text_content(decoder.chunks(), rules), rules, packed_by, decoder)
+    return _source(_text_content(decoder.chunks(), rules), rules, packed_by, decoder, file)
 
 
 def _text_content(chunks: Iterator[bytes], rules: Rules) -> Table | Matrix:
@@ -157,6 +160,7 @@ def _source(
     rules: Rules,
     compression: str | None = None,
     decoder: Decoder | None = None,
+    file: IO[bytes] | None = None,
 ) -> Source:
     rules = rules.of_format(content.form.format)
     if isinstance(content, Table) and not content.sample:
@@ -169,7 +173,7 @@ def _source(
                 "(curl drops line ends under -d: use --data-binary)."
             )
         raise rules.invalid(detail, "no_entries")
-    return Source(content, rules, compression, decoder)
+    return Source(content, rules, compression, decoder, file)
 
 
 def _spooled(stream: IO[bytes], stack: ExitStack) -> IO[bytes]:

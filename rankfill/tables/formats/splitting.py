@@ -130,7 +130,7 @@ class Splitter:
         """A line's cells and where it ends, or None if a quote is still open."""
         cells: list[str] = []
         while len(cells) <= self._rules.limits.max_columns:
-            field = _field_pattern(self._separator).match(text, start)
+            field = field_pattern(self._separator).match(text, start)
             assert field, "the last alternative matches any text"
             if field["open"]:
                 return None
@@ -153,7 +153,7 @@ class Splitter:
 
 
 @cache
-def _field_pattern(separator: str) -> re.Pattern[str]:
+def field_pattern(separator: str) -> re.Pattern[str]:
     """One field and its end. `loose` is quoted by a program that does not double inner quotes."""
     end = r"[ \t\0]*+\n|[ \t][ \t\0]*+" if separator == BLANKS else rf"\n|{re.escape(separator)}"
     lead = r"[ \0]*+" if separator == "\t" else r"[ \t\0]*+"

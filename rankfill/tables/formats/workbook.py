@@ -124,12 +124,13 @@ def _lines(sheet: Any, size: int, rules: Rules) -> Iterator[Line]:
     # The size that a sheet declares is often wrong.
     sheet.reset_dimensions()
     unpacked, last_line = 0, 0
+    text = _text_or_truth if rules.options.kind == "table" else _text
     with damage_reported("xlsx", rules):
         for line, values in enumerate(sheet.iter_rows(values_only=True), start=1):
             if line > _EXCEL_ROWS:
                 raise ValueError("a sheet has more rows than Excel allows")
             filled = values.count(None) < len(values)
-            cells = ["" if value is None else _text(value) for value in values] if filled else []
+            cells = ["" if value is None else text(value) for value in values] if filled else []
             # Shared strings and far-off cells make a sheet larger than its XML.
             unpacked += 2 * len(values) + sum(map(len, cells))
             rules.enforce_unpacking(unpacked, size // 10)
@@ -140,6 +141,10 @@ def _lines(sheet: Any, size: int, rules: Rules) -> Iterator[Line]:
                     yield from (Line(empty, []) for empty in range(last_line + 1, line))
                 last_line = line
                 yield Line(line, cells)
+
+
+def _text_or_truth(value: object) -> str:
+    return str(value).upper() if isinstance(value, bool) else _text(value)
 
 
 def _text(value: object) -> str:
