@@ -1,5 +1,7 @@
 """A clean CSV from HTTP upload to stored dataset, beside polars' bare read of it (Linux).
 
+The same entries are also sent as JSON and as JSON Lines, at the first size.
+
 python -m benchmarks.upload [--lines 1000000 10000000] [--repeats 3] [--id-prefix u]
 """
 
@@ -30,6 +32,17 @@ def write_ratings(path, lines, prefix):
     table.with_columns(pl.col("user", "item").cast(pl.String).str.replace("^", prefix)).write_csv(
         path
     )
+
+
+def as_json(path):
+    """The same entries in each form of JSON, one file at a time."""
+    table = pl.read_csv(path, schema_overrides={"user": pl.String, "item": pl.String})
+    other = path.with_suffix(".json")
+    table.write_ndjson(other)
+    yield "JSON Lines", other
+    table.columns = ["row", "col", "value"]
+    other.write_text(f'{{"entries": {table.write_json()}}}')
+    yield "JSON", other
 
 
 def bare_read(path):
@@ -79,12 +92,18 @@ def measure(folder, lines, options):
             waits = lookups_until(uploading.done, service, job_id)
             uploading.result()
         peak = high_water_mark(app)
+        others = {
+            name: statistics.median(upload(service, other, lines) for _ in range(options.repeats))
+            for name, other in (as_json(path) if lines == options.lines[0] else ())
+        }
     finally:
         service.stop()
     bare, ours = map(statistics.median, zip(*pairs, strict=True))
     millions = lines / 1e6
     print(f"{lines:,} lines, {path.stat().st_size / 1e6:.0f} MB")
     print(f"  upload {ours:.2f} s, polars {bare:.2f} s: {ours / bare:.1f} times (target 4 at 10M)")
+    for name, seconds in others.items():
+        print(f"  as {name} {seconds:.2f} s: {seconds / ours:.1f} times the CSV (target 5)")
     print(f"  peak memory of the API {peak / 1e9:.2f} GB (target under 1.5 at 10M)")
     print(
         f"  per million lines {ours / millions:.2f} s and {(peak - idle) / 1e6 / millions:.0f} MB "

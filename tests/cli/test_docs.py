@@ -1,4 +1,4 @@
-"""The examples in the pages on the client and the command line run as they are written."""
+"""The examples in the pages on the client, the command line and tables run as they are written."""
 
 import os
 import re
@@ -6,9 +6,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
+
 from tests.support.service import RANKFILL, environment
 
 DOCS = Path(__file__).parents[2] / "docs"
+PATH = f"{Path(RANKFILL).parent}{os.pathsep}{os.environ['PATH']}"
 
 
 def examples(page, language):
@@ -26,11 +29,10 @@ def test_the_clients_examples(service, ratings):
 
 
 def test_the_command_lines_examples(service, ratings):
-    path = f"{Path(RANKFILL).parent}{os.pathsep}{os.environ['PATH']}"
     done = subprocess.run(
         ["sh", "-e", "-c", examples("cli.md", "sh")],
         cwd=ratings.parent,
-        env=environment({"url": service.url, "PATH": path}),
+        env=environment({"url": service.url, "PATH": PATH}),
         capture_output=True,
         text=True,
     )
@@ -39,3 +41,17 @@ def test_the_command_lines_examples(service, ratings):
     assert "user,item,rating" in done.stdout
     assert "adaptive-impute, rank 3" in done.stdout
     assert ratings.with_name("completed.csv").exists()
+
+
+def test_the_tutorial_on_tables(service, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec(examples("tables.md", "python"), made := {})
+    script, env = ["sh", "-e", "-c", examples("tables.md", "sh")], environment({"PATH": PATH})
+    printed = subprocess.run(script, env=env, capture_output=True, text=True, check=True).stdout
+    assert re.search(r"district +[\d.]+% missing, \d+% wrong labels \(the commonest", printed)
+    flats, filled = made["flats"], pd.read_excel("filled.xlsx", index_col=0)
+    assert filled.notna().all(axis=None)
+    assert (filled.where(flats.notna()) == flats).equals(flats.notna())
+    assert pd.read_csv("mask.csv", index_col=0).equals(flats.isna())
+    assert pd.read_csv("errors.csv", index_col=0).notna().equals(flats.isna())
+    assert not pd.read_csv("filled-draw3.csv").equals(pd.read_csv("filled-draw1.csv"))
