@@ -71,7 +71,8 @@ def accuracy():
 
 def write_simulation(folder, size):
     """As arrays, and as Parquet files in which every row's entries are scattered."""
-    entries, left, right = skewed(*size, rank=10, sigma=1.0)
+    truth = skewed(*size, rank=10, sigma=1.0)
+    entries, left, right = truth.entries, truth.row_factors, truth.col_factors
     arrays = Dataset(*map(Ids.counting, entries.shape), entries).to_arrays()
     for name, array in (arrays | {"left": left, "right": right}).items():
         np.save(folder / name, array)

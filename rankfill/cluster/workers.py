@@ -1,8 +1,9 @@
 """The cluster's workers: who they are, whether they will do, and waiting for their answers."""
 
+import asyncio
 import time
 from collections.abc import Callable, Collection, Sequence
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, wait
 from typing import Any, NamedTuple
 
 import dask.config
@@ -57,10 +58,25 @@ def present_workers(client: Client) -> list[Worker]:
 
 def results(client: Client, futures: Sequence[Any], relying_on: Collection[str] = ()) -> list[Any]:
     """Of tasks or of actors' calls. What is tied to a worker that has gone would never come."""
+
+    async def in_order() -> list[Any]:
+        return [await future for future in futures]
+
+    # Dask's own timeouts would start a long transfer over, and their tracebacks would keep every
+    # caller's arrays until the next garbage collection.
+    answers = asyncio.run_coroutine_threadsafe(in_order(), client.loop.asyncio_loop)
     try:
-        return [_result(client, future, relying_on) for future in futures]
+        while not wait([answers], _POLL_SECONDS).done:
+            present = {worker.address for worker in present_workers(client)}
+            if gone := set(relying_on) - present:
+                raise WorkerLost(f"{min(gone)} has left the cluster")
+            if not present:
+                ready_workers(client)
+        return answers.result()
     except (CancelledError, KilledWorker, OSError) as error:
         raise WorkerLost(str(error)) from error
+    finally:
+        answers.cancel()
 
 
 def on_each(
@@ -73,20 +89,6 @@ def let_go(client: Client, futures: Sequence[Any]) -> None:
     """Free them now, though a traceback may yet hold on to them."""
     if futures and client.status == "running":
         client.cancel(list(futures))
-
-
-def _result(client: Client, future: Any, relying_on: Collection[str]) -> Any:
-    while True:
-        try:
-            return future.result(_POLL_SECONDS)
-        except TimeoutError:
-            if getattr(future, "status", None) == "error":
-                raise
-        present = {worker.address for worker in present_workers(client)}
-        if gone := set(relying_on) - present:
-            raise WorkerLost(f"{min(gone)} has left the cluster")
-        if not present:
-            ready_workers(client)
 
 
 def _patience() -> float:

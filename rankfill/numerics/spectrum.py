@@ -36,7 +36,9 @@ def scaled_triples(
     start = np.random.default_rng(0).standard_normal((cols, min(width, cols)), dtype)
 
     def forward(block: Floats) -> Floats:
-        return rows_by * multiply(by_row, cols_by * block)
+        product = multiply(by_row, cols_by * block)
+        product *= rows_by
+        return product
 
     squares, v = leading_eigenpairs(
         lambda block: cols_by * multiply(by_col, rows_by * forward(block)), start, width, 0, steps

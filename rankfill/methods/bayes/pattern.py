@@ -27,7 +27,8 @@ class Regressors:
     """For each row: a constant, its log count and the square, and its cols' summed embeddings.
 
     All are linear in what a row has, so that a new row can be given them too.
-    `embedding` is (cols, directions), and `matrix` (rows, 3 + directions).
+    `embedding` is (cols, directions), and `matrix` (rows, 3 + directions). They are a fit's largest
+    arrays beside the entries, so both are float32, and `embedding` is changed in place.
     """
 
     def __init__(self, pattern: Shards, embedding: Floats, strengths: Floats) -> None:
@@ -36,13 +37,17 @@ class Regressors:
         logs = np.log(np.clip(counts, *self.count_range))
         self._powers = _count_polynomials(logs)
         # Centred, so that a row with no entries is an average one.
-        embedding = embedding - pattern.col_counts() @ embedding / len(pattern)
-        summed = multiply(pattern, embedding) * damping(counts).astype(np.float32)[:, None]
+        shares = (pattern.col_counts() / len(pattern)).astype(np.float32)
+        embedding -= shares @ embedding
+        summed = multiply(pattern, embedding)
+        summed *= damping(counts).astype(np.float32)[:, None]
         scales = (strengths / np.maximum(summed.std(axis=0), 1e-20)).astype(np.float32)
-        self._embedding = embedding * scales
+        summed *= scales
+        embedding *= scales
+        self._embedding = embedding
         self._projection: Floats | None = None
         by_count = np.vander(logs, 3, increasing=True) @ self._powers
-        self.matrix: Floats = np.hstack([by_count.astype(np.float32), summed * scales])
+        self.matrix: Floats = np.hstack([by_count.astype(np.float32), summed])
 
     def describe(self, design: Design, projection: Floats) -> None:
         """Add the caller's own features, as `[1, terms] @ projection` where a row has them."""
@@ -54,7 +59,8 @@ class Regressors:
         """`matrix @ coefficients` as a polynomial in the log count, by col, and by term."""
         by_count, by_col, own = np.split(coefficients, [3, 3 + self._embedding.shape[1]])
         by_term = None if self._projection is None else self._projection @ own
-        return self._powers @ by_count, self._embedding @ by_col, by_term
+        by_col = self._embedding @ by_col.astype(np.float32)
+        return self._powers @ by_count, by_col.astype(np.float64), by_term
 
 
 def _count_polynomials(logs: Floats) -> Floats:
@@ -93,7 +99,6 @@ def pattern_features(by_row: Shards, by_col: Shards) -> tuple[Regressors, Regres
     else:
         u, values, v = u[:, :0], values[:0], v[:, :0]
     strengths = values**2 / np.median(values**2) if len(values) else values
-    return (
-        Regressors(rows, v * scales[1][:, None], strengths),
-        Regressors(cols, u * scales[0][:, None], strengths),
-    )
+    u *= scales[0][:, None]
+    v *= scales[1][:, None]
+    return Regressors(rows, v, strengths), Regressors(cols, u, strengths)

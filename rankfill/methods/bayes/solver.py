@@ -14,7 +14,6 @@ from rankfill.methods.bayes.pattern import damping, pattern_features
 from rankfill.methods.bayes.population import Population
 from rankfill.numerics.kernels.posterior import Beliefs
 from rankfill.numerics.kernels.products import residuals, row_squares, squared
-from rankfill.numerics.linalg import squared_norm
 from rankfill.numerics.loop import Step
 from rankfill.numerics.spectrum import noise_edge, scaled_triples
 from rankfill.numerics.working_matrix import WorkingMatrix
@@ -186,8 +185,11 @@ def _root(moments: Floats) -> Floats:
 
 def _change(before: tuple[Floats, Floats], after: tuple[Floats, Floats]) -> float:
     """||Z' - Z||^2 / ||Z||^2, from differences of the factors so that nothing large cancels."""
-    left = np.hstack([after[0] - before[0], before[0]])
-    right = np.hstack([after[1], after[1] - before[1]])
+    (left, right), moved = before, after[0] - before[0]
+    across, gram = moved.T @ left, left.T @ left
+    # The Gram matrix of [moved, left], which side by side would take twice the memory.
+    left_gram = np.block([[moved.T @ moved, across], [across.T, gram]])
+    both = np.hstack([after[1], after[1] - right])
     # An estimate that has shrunk to nothing is measured against the data instead.
-    size = max(squared_norm(*before), 1e-2 * len(left) * len(right))
-    return max(squared_norm(left, right), 0.0) / size
+    size = max(float(np.sum(gram * (right.T @ right))), 1e-2 * len(left) * len(right))
+    return max(float(np.sum(left_gram * (both.T @ both))), 0.0) / size
