@@ -49,10 +49,10 @@ TASKS = {
 }
 
 
-def peers_python(home):
+def peers_python(home, listed_in="peers.txt"):
     if not (home / "ready").exists():
         venv.create(home, with_pip=True)
-        requirements = Path(__file__).with_name("peers.txt")
+        requirements = Path(__file__).with_name(listed_in)
         subprocess.run([home / "bin/pip", "install", "-r", requirements], check=True)
         (home / "ready").touch()
     return home / "bin/python"

@@ -11,11 +11,11 @@ from rankfill.methods.relevance.splits import places
 
 LOGS = {"ml-1m-clicks": "csv.gz", "lastfm": "csv", "gowalla": "csv.gz"}
 TIMED = ("ml-100k", "ml-latest-small", "movietweetings")
+USUAL_TASKS = (*RATINGS, *LOGS, *(f"{name}:last" for name in TIMED[:2]))
 TASKS = (
-    *RATINGS,
-    *LOGS,
-    *(f"{name}:{variant}" for variant in ("last", "last-rated", "timed") for name in TIMED[:2]),
-    "movietweetings:timed",
+    *USUAL_TASKS,
+    *(f"{name}:last-rated" for name in TIMED[:2]),
+    *(f"{name}:timed" for name in TIMED),
 )
 
 

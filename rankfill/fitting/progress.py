@@ -47,12 +47,19 @@ class Progress:
             )
         )
 
-    def report_relevance(self, method: str, iteration: int, label: str, ndcg: float | None) -> None:
+    def report_relevance(
+        self,
+        method: str,
+        iteration: int,
+        phase: Literal["holdout", "fit"],
+        label: str,
+        ndcg: float | None,
+    ) -> None:
         if self._listener is not None:
             self._listener(
                 Iteration(
                     seq=next(self._seq),
-                    phase="holdout" if ndcg is None else "fit",
+                    phase=phase,
                     stage="relevance",
                     method=method,
                     iteration=iteration,

@@ -58,7 +58,7 @@ def _fit(
     def report(step: RelevanceStep) -> None:
         nonlocal steps
         steps += 1
-        progress.report_relevance(method, steps, step.label, step.ndcg)
+        progress.report_relevance(method, steps, *step)
 
     # As for values, a holdout that is given as a number asks for the choice to be made afresh.
     inherits = earlier is not None and params.holdout in ("auto", 0)

@@ -1,13 +1,13 @@
 """Learning how much each term and signal counts, by climbing a smooth NDCG on held-out entries."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from functools import partial
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.optimize import minimize
 
-from rankfill.arrays import Floats, Ints, Mask
+from rankfill.arrays import Floats, Ints
 from rankfill.methods.relevance.links import linked_at
 from rankfill.methods.relevance.model import Blend, Relevance
 from rankfill.methods.relevance.signals import FADES, Signal
@@ -17,21 +17,43 @@ from rankfill.metrics.ranking import NO_COL, hits, ideal_gains, top_lists
 from rankfill.numerics.compiling import hot_kernel
 from rankfill.numerics.threads import in_threads
 
+# A blend reorders the likeliest cols; those further down hardly ever reach a list.
 SHORTLIST = 200
-B: dict[str, Any] = {"sharp": 5.0, "pull": 10.0, "steps": 25}
+# How steep the soft step between two cols is, for scores with a spread of 1.
+_SHARPNESS = 7.0
+# The penalty for straying from the usual blend, against a sum of NDCGs. Small holdouts are noisy.
+_PULL = 20.0
+# More steps fit the holdout better, and validation splits no better.
+_STEPS = 25
 # Popularity always counts a little, so that it orders the cols that nothing leads to.
 _LEAST_POPULAR = 1e-4
 _QUESTIONS_PER_TASK = 256
+# Enough to tell the size of each term's scores.
+_QUESTIONS_FOR_SIZES = 500
 
 
-def usual_blend(by_time: bool) -> Blend:
-    """Where the search starts, and what serves when there is too little to hold out."""
+class Goals(NamedTuple):
+    """Which entries a blend should find: each row's next, some taken at random, or both."""
+
+    by_time: bool
+    at_random: bool
+
+
+def usual_blend(goals: Goals) -> Blend:
+    """Where the search starts, and what serves when there is too little to hold out.
+
+    It is near the middle of the blends that validation splits of public logs chose.
+    """
     mixes = np.zeros((TERM_COUNT, len(Signal)))
-    mixes[:, Signal.PRESENT] = [0.5, 0.5, 0.5, 0, 0, 0.05, 0.05, 0.05]
-    if by_time:
-        mixes[:, Signal.LATEST] = 4 * mixes[:, Signal.PRESENT]
-        mixes[Link.NEXT, Signal.LATEST] = 10
-    return Blend(mixes, np.zeros(len(Trait)), 0.01)
+    present, latest = mixes[:, Signal.PRESENT], mixes[:, Signal.LATEST]
+    present[[Link.WALK, Link.TOGETHER, Link.VALUED]], present[Link.HEAD] = 0.3, 1
+    present[len(Link) + 1 :] = 0.05
+    mixes[:, Signal.LEVEL] = present / 2
+    if goals.by_time:
+        present[Link.AROUND] = 0.5
+        latest[:] = present * (1 if goals.at_random else 4)
+        latest[Link.NEXT] = 3 if goals.at_random else 10
+    return Blend(mixes, np.zeros(len(Trait)), 0.03)
 
 
 class Shortlists(NamedTuple):
@@ -46,28 +68,26 @@ class Shortlists(NamedTuple):
     lengths: Ints
 
     @classmethod
-    def of(cls, model: Relevance, questions: Questions, signals: list[Signal]) -> Self:
-        lines = np.arange(len(questions.rows))
-        blocks = top_lists(partial(scores_of, model, questions), questions.seen, lines, SHORTLIST)
-        cols = np.vstack([cols for _, cols, _ in blocks])
+    def of(cls, model: Relevance, signals: list[Signal], asked: Questions, weight: float) -> Self:
+        """Questions that no blend could answer are left out. The others each count as `weight`."""
+        lines, cols = np.arange(len(asked.rows)), np.empty((len(asked.rows), SHORTLIST), np.int32)
+        scorer = partial(scores_of, model, asked)
+        for block, listed, _ in top_lists(scorer, asked.seen, lines, SHORTLIST):
+            cols[block] = listed
+        gains = weight * hits(cols, asked.wanted) / ideal_gains(asked.wanted.row_counts())[:, None]
+        lines = np.flatnonzero(gains.any(axis=1))
+        cols, gains = cols[lines], gains[lines].astype(np.float32)
         parts = np.empty((*cols.shape, TERM_COUNT * len(signals) + 1), np.float32)
 
-        def fill(some: Ints) -> None:
-            by_term = _term_scores(model, questions.only(some), cols[some], signals)
-            parts[some, :, :-1] = by_term.reshape(len(some), SHORTLIST, -1)
+        def fill(first: int) -> None:
+            some = slice(first, first + _QUESTIONS_PER_TASK)
+            by_term = _term_scores(model, asked.only(lines[some]), cols[some], signals)
+            parts[some, :, :-1] = by_term.reshape(len(by_term), SHORTLIST, -1)
 
-        tasks = np.array_split(lines, -(-len(lines) // _QUESTIONS_PER_TASK))
-        in_threads([partial(fill, some) for some in tasks])
+        in_threads([partial(fill, first) for first in range(0, len(lines), _QUESTIONS_PER_TASK)])
         parts[:, :, -1] = model.popularity[cols]
         parts[cols == NO_COL] = 0
-        gains = hits(cols, questions.wanted) / ideal_gains(questions.wanted.row_counts())[:, None]
-        lengths = (cols != NO_COL).sum(axis=1)
-        return cls(parts, model.terms.traits[cols], gains.astype(np.float32), lengths)
-
-    def only(self, keep: Mask) -> "Shortlists":
-        """These questions, less those that no blend could answer."""
-        keep = keep & self.gains.any(axis=1)
-        return Shortlists(self.parts[keep], self.traits[keep], self.gains[keep], self.lengths[keep])
+        return cls(parts, model.terms.traits[cols], gains, (cols != NO_COL).sum(axis=1))
 
 
 def scores_of(model: Relevance, questions: Questions, lines: Ints) -> Floats:
@@ -95,36 +115,31 @@ def _term_scores(model: Relevance, asked: Questions, cols: Ints, signals: list[S
     return scores
 
 
-def climb(
-    lists: Shortlists, start: Blend, signals: list[Signal], tick: Callable[[], None]
-) -> Blend:
+def climb(lists: Sequence[Shortlists], start: Blend, signals: list[Signal]) -> Blend:
     """The blend with the best smooth NDCG, less a penalty for straying from `start`."""
-    if not len(lists.parts):
+    if not lists:
         return start
+    parts = np.concatenate([some.parts[:_QUESTIONS_FOR_SIZES] for some in lists])
+    traits = np.concatenate([some.traits[:_QUESTIONS_FOR_SIZES] for some in lists])
     first = np.append(start.mixes[:, signals], start.popular)
     # Steps are in units that move the scores by about their own spread.
-    spread = _spreads(lists.parts @ first.astype(np.float32)[:, None])
-    sizes = np.sqrt(np.mean((_spreads(lists.parts) / np.maximum(spread, 1e-12)) ** 2, axis=0))
+    spread = _spreads(parts @ first.astype(np.float32)[:, None])
+    sizes = np.sqrt(np.mean((_spreads(parts) / np.maximum(spread, 1e-12)) ** 2, axis=0))
     units = np.append(
         np.divide(1, sizes, np.zeros(len(sizes)), where=sizes > 1e-9), np.ones(len(Trait))
     )
     origin = np.append(first, start.tilts)
 
     def loss(step: Floats) -> tuple[float, Floats]:
-        tick()
-        gain, slopes = smooth_gain(lists, origin + units * step)
-        return float(B["pull"] * step @ step / 2 - gain), B["pull"] * step - units * slopes
+        found = in_threads([partial(smooth_gain, some, origin + units * step) for some in lists])
+        gain, slopes = (np.sum(part, axis=0) for part in zip(*found, strict=True))
+        return float(_PULL * step @ step / 2 - gain), _PULL * step - units * slopes
 
-    step = minimize(
-        loss,
-        np.zeros(len(origin)),
-        jac=True,
-        method="L-BFGS-B",
-        options={"maxiter": B["steps"], "maxfun": 2 * B["steps"]},
-    ).x
+    limits = {"maxiter": _STEPS, "maxfun": 2 * _STEPS}
+    step = minimize(loss, np.zeros(len(origin)), jac=True, method="L-BFGS-B", options=limits).x
     weights, tilts = np.split(origin + units * step, [len(first)])
     # Only the order of scores was learnt, so their scale is set back to that of the start.
-    scores = (lists.parts @ weights.astype(np.float32)) * np.exp(lists.traits @ tilts)
+    scores = (parts @ weights.astype(np.float32)) * np.exp(traits @ tilts)
     weights = weights * spread.mean() / max(_spreads(scores).mean(), 1e-12)
     mixes = np.zeros_like(start.mixes)
     mixes[:, signals] = weights[:-1].reshape(TERM_COUNT, -1)
@@ -148,7 +163,7 @@ def smooth_gain(lists: Shortlists, settings: Floats) -> tuple[float, Floats]:
         scores.reshape(slopes.shape),
         lists.gains,
         lists.lengths,
-        B["sharp"],
+        _SHARPNESS,
         standard,
         bends,
         slopes,

@@ -187,6 +187,7 @@ class Relevance:
             "traits": terms.traits,
             "knots": terms.levels.knots,
             "heights": terms.levels.heights,
+            "signed": terms.levels.signed,
             "mixes": self.blend.mixes,
             "tilts": self.blend.tilts,
             "popular": self.blend.popular,
@@ -214,7 +215,9 @@ class Relevance:
             numbers("singular_values", "f8", rank),
             counts,
             numbers("traits", "f4", size, len(Trait)),
-            Levels(knots, numbers("heights", "f8", len(knots))),
+            Levels(
+                knots, numbers("heights", "f8", len(knots)), bool(checked(arrays["signed"], "?"))
+            ),
         )
         blend = Blend(
             numbers("mixes", "f8", TERM_COUNT, len(Signal)),

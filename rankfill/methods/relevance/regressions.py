@@ -13,14 +13,14 @@ from rankfill.numerics.threads import over_rows
 GRAM_CELLS = 40_000_000
 # Added to a col's sum of squares, so that a single shared row does not make it a neighbour.
 _DOUBT = 5.0
+# The penalty makes each system so well conditioned that a few sweeps solve it.
 _SWEEPS = 5
-_LOW = 0.0
 
 
 def regress(
     sources: Entries, targets: Entries, width: int, penalty: tuple[float, float]
 ) -> Entries:
-    """Line j holds the weights b, on at most `width` other cols, that minimise
+    """Line j holds the weights b >= 0, on at most `width` other cols, that minimise
 
         |targets[:, j] - sources b|^2 + sum_i (penalty[0] G_ii + penalty[1]) b_i^2
 
@@ -40,17 +40,7 @@ def regress(
         slots = np.full(size, width, np.uint16)
         system, left = (aligned_zeros(lines, width + 1, np.float32) for lines in (width, 1))
         _regress(
-            first,
-            stop,
-            *links.arrays(),
-            *gram.arrays(),
-            diagonal,
-            slots,
-            system,
-            left,
-            weights,
-            _LOW,
-            _SWEEPS,
+            first, stop, *links.arrays(), *gram.arrays(), diagonal, slots, system, left, weights
         )
 
     over_rows(run, links.starts, entry_cost=_SWEEPS * width)
@@ -72,8 +62,6 @@ def _regress(
     system: Floats,
     left: Floats,
     weights: Floats,
-    low: float,
-    sweeps: int,
 ) -> None:
     """`slots` sends a neighbour to its place in `system`, and other cols to a spare last place."""
     for target in range(first, stop):
@@ -91,15 +79,15 @@ def _regress(
                 system[a, b] = system[b, a] = system[a, b] + system[b, a]
             col = neighbours[head + a]
             system[a, a], left[0, a], slots[col] = diagonal[col], products[head + a], len(system)
-        _descend(system, left, weights[head : head + count], low, sweeps)
+        _descend(system, left, weights[head : head + count])
 
 
 @inner
-def _descend(system: Floats, left: Floats, weights: Floats, low: float, sweeps: int) -> None:
+def _descend(system: Floats, left: Floats, weights: Floats) -> None:
     """Coordinate descent from zero. `left` starts as the right-hand side, and is what is unmet."""
-    for _ in range(sweeps):
+    for _ in range(_SWEEPS):
         for a in range(len(weights)):
-            step = max(left[0, a] / system[a, a], np.float32(low) - weights[a])
+            step = max(left[0, a] / system[a, a], -weights[a])
             if step:
                 weights[a] += step
                 steps = filled(left, step)

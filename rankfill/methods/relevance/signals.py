@@ -16,7 +16,7 @@ _STRAY_SHARE = 0.001
 
 class Signal(IntEnum):
     PRESENT = 0
-    """Always 1."""
+    """1, but for a strength of 0 or less. That has only a `LEVEL`, of -1."""
     RARE = 1
     """Larger for a col with fewer entries."""
     LEVEL = 2
@@ -37,13 +37,15 @@ class Levels:
 
     knots: Floats
     heights: Floats
+    signed: bool = False
+    """Whether values are strengths, so that one of 0 or less is no sign of interest."""
 
     @classmethod
-    def of(cls, values: Floats) -> Self:
+    def of(cls, values: Floats, signed: bool = False) -> Self:
         ordered = np.sort(values) if len(values) else np.zeros(1)
         knots = np.unique(ordered[np.linspace(0, len(ordered) - 1, _MOST_KNOTS).astype(int)])
         below, up_to = np.searchsorted(ordered, knots), np.searchsorted(ordered, knots, "right")
-        return cls(knots.astype(np.float64), (below + up_to) / len(ordered) - 1)
+        return cls(knots.astype(np.float64), (below + up_to) / len(ordered) - 1, signed)
 
     def at(self, values: Floats) -> Floats:
         return np.interp(values, self.knots, self.heights)
@@ -72,6 +74,10 @@ def signals_of(entries: Entries, times: Floats | None, levels: Levels, counts: F
         # Entries of one time share the weights of the places that they take up.
         shared = np.expm1(-tied / fade) / (np.expm1(-1 / fade) * tied)
         signals[:, signal] = np.exp(-np.minimum(later / fade, 30)) * shared
+    if levels.signed:
+        against = entries.values <= 0
+        signals[against] = 0
+        signals[against, Signal.LEVEL] = -1
     return signals
 
 

@@ -9,6 +9,8 @@ from rankfill.entries import Entries
 
 # More lists than this no longer move the blend, and larger logs keep more to train on.
 MOST_QUESTIONS = 6000
+# Each question scores every col, so large catalogues are asked fewer.
+_MOST_SCORES, _FEWEST_QUESTIONS = 120_000_000, 2000
 # So that a few long rows cannot make the questions outgrow the log.
 _MOST_ASKED_OF_A_ROW = 5
 
@@ -51,7 +53,7 @@ def split_at_random(
     """Hold out a share of some rows' entries, and ask each row for all of them at once."""
     rows = entries.rows()
     sizes = _held_counts(entries, share, rng)
-    sizes[~_some_rows(np.minimum(sizes, 1), rng)] = 0
+    sizes[~_some_rows(np.minimum(sizes, 1), entries.shape[1], rng)] = 0
     held = places(entries, None, rng) < sizes[rows]
     wanted = entries.where(held & liked)
     kept_times = None if times is None else times[~held]
@@ -65,7 +67,7 @@ def split_by_time(
     """Hold out some rows' latest entries, and ask for each one given all that came before it."""
     rows = entries.rows()
     sizes = np.minimum(_held_counts(entries, share, rng), _MOST_ASKED_OF_A_ROW)
-    sizes[~_some_rows(sizes, rng)] = 0
+    sizes[~_some_rows(sizes, entries.shape[1], rng)] = 0
     after = places(entries, times, rng)
     held = after < sizes[rows]
     asked = np.flatnonzero(held & liked)
@@ -85,9 +87,10 @@ def _held_counts(entries: Entries, share: float, rng: np.random.Generator) -> In
     return np.where(drawn < counts, drawn, np.maximum(counts - 1, 0))
 
 
-def _some_rows(questions: Ints, rng: np.random.Generator) -> Mask:
-    """Rows drawn until their questions reach `MOST_QUESTIONS`."""
+def _some_rows(questions: Ints, cols: int, rng: np.random.Generator) -> Mask:
+    """Rows drawn until their questions are enough."""
+    enough = min(max(_MOST_SCORES // cols, _FEWEST_QUESTIONS), MOST_QUESTIONS)
     order = rng.permutation(len(questions))
     drawn = np.zeros(len(questions), bool)
-    drawn[order] = np.cumsum(questions[order]) <= MOST_QUESTIONS
+    drawn[order] = np.cumsum(questions[order]) <= enough
     return drawn
