@@ -108,6 +108,8 @@ def main():
             else ranking_data.task(name, options.validation)
         )
         print("|", " | ".join(line(name, task, peers)), "|", flush=True)
+    if options.tasks == ranking_data.USUAL_TASKS and not (options.large or options.validation):
+        print(f"\nNDCG@20 among withheld films, by features: {ranking_data.withheld_ndcg():.4f}")
 
 
 if __name__ == "__main__":

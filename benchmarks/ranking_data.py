@@ -7,7 +7,10 @@ import numpy as np
 from benchmarks.data import DATA, RATINGS, ratings
 from rankfill.dataset import Dataset, Ids
 from rankfill.entries import Entries
+from rankfill.methods.relevance import fit_relevance
 from rankfill.methods.relevance.splits import places
+from rankfill.metrics.ranking import score_ranking
+from rankfill.tables.features import read_features
 
 LOGS = {"ml-1m-clicks": "csv.gz", "lastfm": "csv", "gowalla": "csv.gz"}
 TIMED = ("ml-100k", "ml-latest-small", "movietweetings")
@@ -53,6 +56,21 @@ def task(name, validation=False):
     ids = map(Ids.counting, shape)
     train = Dataset(*ids, entries.where(~tested), kind, times[~tested] if variant else None)
     return Task(train, entries.where(tested & liked))
+
+
+def withheld_ndcg(**options):
+    """NDCG among the films of MovieLens 100k whose ids end in 0, known by their features alone."""
+    triples = ratings("ml-100k")
+    train = triples.where(triples.cols % 10 != 0).dataset()
+    train = train.with_features("col", read_features(DATA / "ml-100k/items.csv", train, "col")[0])
+    rows, cols, values = triples.where((triples.cols % 10 == 0) & (triples.values >= 4))
+    positions = train.row_ids.positions(rows.tolist()), train.col_ids.positions(cols.tolist())
+    tested = Entries.from_triples(*positions, values, train.shape)
+    model = fit_relevance(train, **options).relevance
+    others = np.where(train.entries.col_counts() > 0, -np.inf, 0).astype(np.float32)
+    return score_ranking(
+        lambda some: model.scores_of_rows(*train.of_rows(some)) + others, train.entries, tested
+    ).ndcg
 
 
 def _rated(name):

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.optimize import minimize
@@ -68,13 +68,13 @@ class Shortlists(NamedTuple):
     lengths: Ints
 
     @classmethod
-    def of(cls, model: Relevance, signals: list[Signal], asked: Questions, weight: float) -> Self:
-        """Questions that no blend could answer are left out. The others each count as `weight`."""
+    def of(cls, model: Relevance, signals: list[Signal], asked: Questions) -> Self:
+        """Questions that no blend could answer are left out."""
         lines, cols = np.arange(len(asked.rows)), np.empty((len(asked.rows), SHORTLIST), np.int32)
         scorer = partial(scores_of, model, asked)
         for block, listed, _ in top_lists(scorer, asked.seen, lines, SHORTLIST):
             cols[block] = listed
-        gains = weight * hits(cols, asked.wanted) / ideal_gains(asked.wanted.row_counts())[:, None]
+        gains = hits(cols, asked.wanted) / ideal_gains(asked.wanted.row_counts())[:, None]
         lines = np.flatnonzero(gains.any(axis=1))
         cols, gains = cols[lines], gains[lines].astype(np.float32)
         parts = np.empty((*cols.shape, TERM_COUNT * len(signals) + 1), np.float32)
@@ -88,6 +88,14 @@ class Shortlists(NamedTuple):
         parts[:, :, -1] = model.popularity[cols]
         parts[cols == NO_COL] = 0
         return cls(parts, model.terms.traits[cols], gains, (cols != NO_COL).sum(axis=1))
+
+    def weighted(self, weight: float) -> Self:
+        return self._replace(gains=self.gains * np.float32(weight))
+
+    def gain(self, blend: Blend, signals: list[Signal]) -> float:
+        return smooth_gain(
+            self, np.r_[blend.mixes[:, signals].ravel(), blend.popular, blend.tilts]
+        )[0]
 
 
 def scores_of(model: Relevance, questions: Questions, lines: Ints) -> Floats:
@@ -117,6 +125,7 @@ def _term_scores(model: Relevance, asked: Questions, cols: Ints, signals: list[S
 
 def climb(lists: Sequence[Shortlists], start: Blend, signals: list[Signal]) -> Blend:
     """The blend with the best smooth NDCG, less a penalty for straying from `start`."""
+    lists = [some for some in lists if len(some.parts)]
     if not lists:
         return start
     parts = np.concatenate([some.parts[:_QUESTIONS_FOR_SIZES] for some in lists])
@@ -135,7 +144,7 @@ def climb(lists: Sequence[Shortlists], start: Blend, signals: list[Signal]) -> B
         gain, slopes = (np.sum(part, axis=0) for part in zip(*found, strict=True))
         return float(_PULL * step @ step / 2 - gain), _PULL * step - units * slopes
 
-    limits = {"maxiter": _STEPS, "maxfun": 2 * _STEPS}
+    limits: Any = {"maxiter": _STEPS, "maxfun": 2 * _STEPS}
     step = minimize(loss, np.zeros(len(origin)), jac=True, method="L-BFGS-B", options=limits).x
     weights, tilts = np.split(origin + units * step, [len(first)])
     # Only the order of scores was learnt, so their scale is set back to that of the start.

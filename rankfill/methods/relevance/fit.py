@@ -72,7 +72,8 @@ def fit_relevance(
                 "usual settings. That takes a few dozen rows with several entries each."
             )
         terms = build_terms(log, seed, partial(say, "fit"))
-    return RelevanceFit(Relevance(terms, blend, bar, tuned), ranking, warnings)
+        relevance = Relevance(terms, blend, bar, tuned).with_features(dataset)
+    return RelevanceFit(relevance, ranking, warnings)
 
 
 def _log_of(

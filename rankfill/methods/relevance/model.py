@@ -10,16 +10,21 @@ import numpy as np
 from rankfill.arrays import Floats, Ints
 from rankfill.dataset import Dataset
 from rankfill.entries import Entries
+from rankfill.methods.relevance.content import Content
 from rankfill.methods.relevance.factors import Factors
 from rankfill.methods.relevance.links import add_linked, linked_at
 from rankfill.methods.relevance.signals import Levels, Signal, signals_of
 from rankfill.methods.relevance.terms import LEAN, TERM_COUNT, Link, Terms, Trait, band_gains
 from rankfill.stored.array_file import Arrays
-from rankfill.stored.parts import checked
+from rankfill.stored.parts import checked, under
 
 _EMBEDDING_RANK = 64
 # A col with this many entries has its similarities halved: few rows are little evidence.
 _DOUBT = 3
+# Like features are weaker evidence than shared rows, so their cosines count for at most this.
+_TRUST_IN_FEATURES = 0.6
+# Rows enough to compare the sizes of two kinds of score.
+_ROWS_FOR_SCALE = 50
 
 
 class Blend(NamedTuple):
@@ -37,6 +42,7 @@ class Blend(NamedTuple):
 class Relevance:
     """score_j = lift_j (sum over entries i, terms t and signals s of mix_ts signal_is T_ij) + p_j.
 
+    A col with features and few entries also gets a share of its score from `content`.
     Methods take a row's `cols` (distinct, in any order), their `values`, and their `times` or None.
     Without times, all entries count as equally recent.
     """
@@ -50,6 +56,7 @@ class Relevance:
     """None where every entry counts as liked."""
     tuned: bool = False
     """Whether a holdout chose the blend."""
+    content: Content | None = None
 
     @property
     def col_count(self) -> int:
@@ -86,6 +93,8 @@ class Relevance:
             add_linked(scores, entries, signals @ mix, links)
         scores += self._floor
         scores *= self._lifts
+        if self.content:
+            scores += self.content.scores(entries, signals) * self._shares
         scores[entries.row_counts() == 0] = self.popularity
         return scores
 
@@ -102,7 +111,10 @@ class Relevance:
         for links, mix in zip(self.terms.links, self.blend.mixes, strict=False):
             weights = (signals @ mix)[:, None]
             parts += linked_at(apart, weights, links, np.tile(targets, (len(row), 1)))[:, :, 0]
-        lifted: Floats = (parts * self._lifts[targets]).T[repeats]
+        parts *= self._lifts[targets]
+        if self.content:
+            parts += self.content.contributions(row.cols, signals, targets) * self._shares[targets]
+        lifted: Floats = parts.T[repeats]
         return lifted
 
     def similarities(self, col: int) -> Floats:
@@ -110,13 +122,33 @@ class Relevance:
         factors, counts = self.terms.factors, self.terms.counts
         taste = factors.at(self._inside([col])) * self.terms.singular_values**2 / self._lengths[col]
         cosines = np.clip(factors.products(taste)[0] / self._lengths, -1, 1)
-        cosines *= counts / (counts + _DOUBT)
+        trust = counts / (counts + _DOUBT)
+        cosines *= trust
+        if self.content and self._shares[col]:
+            shares = np.maximum(self._shares, self._shares[col]) * (self._shares > 0)
+            # Of two cols with the same features, the better known comes first.
+            alike = self.content.cosines(col) * _TRUST_IN_FEATURES * (3 + trust) / 4
+            cosines += shares * (alike - cosines)
         cosines[col] = 1
         similarities: Floats = cosines
         return similarities
 
+    def with_features(self, dataset: Dataset) -> Self:
+        """With the term that its own dataset's col features give, if they give one."""
+        features, entries = dataset.col_features, dataset.entries
+        content = features and Content.of(features.design, self.terms.counts, self.embedding)
+        if not content:
+            return self
+        # The blend's scores have no unit, so the term is scaled to predict them where both exist.
+        rows = np.flatnonzero(entries.row_counts())
+        some, times = dataset.of_rows(rows[:: len(rows) // _ROWS_FOR_SCALE + 1])
+        predicted = content.scores(some, self.signals(some, times)) * (self.terms.counts > 0)
+        scores = self.scores_of_rows(some, times)
+        scale = np.vdot(predicted, scores.clip(0)) / (np.vdot(predicted, predicted) + 1e-30)
+        return replace(self, content=replace(content, scale=abs(float(scale))))
+
     def extended(self, dataset: Dataset) -> Self:
-        """For its own dataset with more cols at the end, which have no entries."""
+        """For its own dataset with changed features, or more cols at the end, without entries."""
         terms, more = self.terms, dataset.shape[1] - self.col_count
 
         def padded(array: Any) -> Any:
@@ -129,7 +161,10 @@ class Relevance:
             counts=padded(terms.counts),
             traits=padded(terms.traits),
         )
-        return replace(self, terms=grown) if more else self
+        content, features = self.content, dataset.col_features
+        if content and features:
+            content = content.for_design(features.design)
+        return replace(self, terms=grown if more else terms, content=content)
 
     def signals(self, entries: Entries, times: Floats | None) -> Floats:
         if entries.shape[1] != self.col_count or (times is not None and len(times) != len(entries)):
@@ -145,6 +180,11 @@ class Relevance:
     def _lifts(self) -> Floats:
         lifts: Floats = np.exp(self.terms.traits @ self.blend.tilts).astype(np.float32)
         return lifts
+
+    @cached_property
+    def _shares(self) -> Floats:
+        assert self.content
+        return self.content.shares(self.terms.counts)
 
     @cached_property
     def _floor(self) -> Floats:
@@ -197,6 +237,8 @@ class Relevance:
         for number, links in enumerate(terms.links):
             names = (f"links{number}.{name}" for name in ("starts", "cols", "values"))
             arrays.update(zip(names, links.arrays(), strict=True))
+        if self.content:
+            arrays |= {f"content.{name}": part for name, part in self.content.to_arrays().items()}
         return arrays
 
     @classmethod
@@ -225,7 +267,8 @@ class Relevance:
             float(numbers("popular", "f8")),
         )
         liked_from = float(numbers("liked_from", "f8")) if "liked_from" in arrays else None
-        return cls(terms, blend, liked_from, bool(checked(arrays["tuned"], "?")))
+        content = Content.from_arrays(own, size) if (own := under(arrays, "content")) else None
+        return cls(terms, blend, liked_from, bool(checked(arrays["tuned"], "?")), content)
 
 
 def _read_links(arrays: Arrays, name: str, size: int) -> Entries:

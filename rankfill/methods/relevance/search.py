@@ -16,6 +16,7 @@ from rankfill.methods.relevance.blend import (
     usual_blend,
 )
 from rankfill.methods.relevance.model import Blend, Relevance
+from rankfill.methods.relevance.signals import Signal
 from rankfill.methods.relevance.splits import Questions, split_at_random, split_by_time
 from rankfill.methods.relevance.terms import Log, build_terms
 from rankfill.metrics.ranking import score_ranking
@@ -23,9 +24,9 @@ from rankfill.schemas.ranking import Ranking
 
 # With fewer questions than this, a score says nothing.
 _FEWEST_QUESTIONS = 20
-# With both goals, how much the next entry counts against the row's whole taste. On validation
-# splits, this is the most that costs the whole taste next to nothing.
-_NEXT_ENTRY_WEIGHT = 1.0
+# With both goals, the next entry gets the first of these weights that costs the row's whole taste
+# no more than this share of its gain. On validation splits, that loss is then next to nothing.
+_NEXT_ENTRY_WEIGHTS, _MOST_COST = (1.5, 0.6, 0.25), 0.035
 
 
 def search(
@@ -47,22 +48,34 @@ def search(
     held = np.logical_or.reduce([split.held for split in splits])
     model = Relevance(build_terms(log.where(~held), seed, say), usual_blend(goals), None)
     signals = signals_in_use(model, log.times is not None)
-    weights = [1.0]
-    if len(asked) > 1:
-        weights.insert(0, _NEXT_ENTRY_WEIGHT * max(len(asked[1].rows), 1) / len(asked[0].rows))
 
     def chosen_by(rows: Mask) -> Blend:
         say("blending")
         halves = (questions.only(np.flatnonzero(rows[questions.rows])) for questions in asked)
-        lists = map(partial(Shortlists.of, model, signals), halves, weights)
-        return climb([some for some in lists if len(some.parts)], model.blend, signals)
+        lists = [Shortlists.of(model, signals, half) for half in halves]
+        if len(lists) == 1:
+            return climb(lists, model.blend, signals)
+        following = lists[0].weighted(max(len(asked[1].rows), 1) / len(asked[0].rows))
+        return _for_both_goals(following, lists[1], model.blend, signals)
 
     is_first = rng.permutation(log.entries.shape[0]) % 2 == 0
     first, second = chosen_by(is_first), chosen_by(~is_first)
     say("scoring")
     ranking = _crossed_score(model, asked[0], is_first, first, second)
     ranking.holdout_by = "time" if goals.by_time else "random"
-    return Blend(*((one + other) / 2 for one, other in zip(first, second, strict=True))), ranking
+    mixes, tilts = (first.mixes + second.mixes) / 2, (first.tilts + second.tilts) / 2
+    return Blend(mixes, tilts, (first.popular + second.popular) / 2), ranking
+
+
+def _for_both_goals(
+    following: Shortlists, whole: Shortlists, start: Blend, signals: list[Signal]
+) -> Blend:
+    best = whole.gain(climb([whole], start, signals), signals)
+    for weight in _NEXT_ENTRY_WEIGHTS:
+        blend = climb([following.weighted(weight), whole], start, signals)
+        if whole.gain(blend, signals) >= (1 - _MOST_COST) * best:
+            break
+    return blend
 
 
 def _crossed_score(
