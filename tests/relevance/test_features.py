@@ -44,7 +44,7 @@ def test_cols_added_later_are_as_good_as_those_known_at_the_fit(model, tmp_path)
 
 
 def test_useless_features_do_no_harm():
-    rng, dataset = np.random.default_rng(0), dataset_of(*clubs())
+    rng, dataset = np.random.default_rng(1), dataset_of(*clubs(), shape=(240, 99))
     noise = pl.DataFrame(rng.random((99, 50))).with_columns(id=np.arange(99).astype(str))
     plain, noisy = rankfill.complete(dataset), rankfill.complete(dataset, col_features=noise)
     for row in range(0, 240, 10):

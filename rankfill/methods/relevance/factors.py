@@ -18,6 +18,8 @@ _COLS_PER_SLICE = 2048
 # The blend wants a smooth filter, not exact vectors, so a few steps do.
 _STEPS = 4
 _NEGLIGIBLE = 1e-5
+# One row's products are quickest in integers. Sums of a thousand of these still fit in 32 bits.
+_TASTE_STEPS = 2**14
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +56,9 @@ class Factors:
         tastes = frozen(tastes.astype(np.float32))
         out = np.empty((len(tastes), len(self.codes)), np.float32)
         if len(tastes) == 1:
-            _products(frozen(self.codes), frozen(self.sizes), tastes[0], out[0])
+            unit = float(np.abs(tastes).max(initial=1e-30)) / _TASTE_STEPS
+            whole = frozen(np.rint(tastes[0] / unit).astype(np.int16))
+            _products(frozen(self.codes), frozen(self.sizes), whole, np.float32(unit), out[0])
             return out
         for part in _slices(len(self.codes)):
             np.matmul(tastes, self.at(part).T, out=out[:, part])
@@ -103,9 +107,9 @@ def _sum_codes(starts: Ints, cols: Ints, weights: Floats, codes: Ints, sums: Flo
 
 
 @hot_kernel
-def _products(codes: Ints, sizes: Floats, taste: Floats, out: Floats) -> None:
+def _products(codes: Ints, sizes: Floats, taste: Ints, unit: np.float32, out: Floats) -> None:
     for col in range(len(codes)):
-        total = np.float32(0)
+        total = np.int32(0)
         for place in range(len(taste)):
-            total += taste[place] * np.float32(codes[col, place])
-        out[col] = total * sizes[col]
+            total = np.int32(total + np.int32(taste[place]) * np.int32(codes[col, place]))
+        out[col] = np.float32(total) * unit * sizes[col]

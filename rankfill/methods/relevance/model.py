@@ -90,7 +90,8 @@ class Relevance:
         scores = factors.products((sums * self._gains).sum(axis=1))
         scores *= self.leans
         for links, mix in zip(self.terms.links, self.blend.mixes, strict=False):
-            add_linked(scores, entries, signals @ mix, links)
+            if len(links):
+                add_linked(scores, entries, signals @ mix, links)
         scores += self._floor
         scores *= self._lifts
         if self.content:
