@@ -57,7 +57,9 @@ def test_factors_give_back_the_gram_matrix():
     factors, gram = Factors.of(vectors), matrix.T @ matrix
     tastes = factors.at(slice(None)) * values**2
     assert_allclose(factors.products(tastes), gram, atol=0.02 * gram.max())
-    assert_allclose(factors.products(tastes[:1]), factors.products(tastes)[:1], atol=1e-3 * gram.max())
+    assert_allclose(
+        factors.products(tastes[:1]), factors.products(tastes)[:1], atol=1e-3 * gram.max()
+    )
 
 
 def test_the_slopes_of_the_smooth_gain():

@@ -36,10 +36,13 @@ export const post = async (path, options) => (await send("POST", path, options))
 export const remove = (path) => send("DELETE", path);
 
 /** Save a file that needs the key, which a plain link cannot send. */
-export async function download(path, query, name) {
+export async function download(path, query) {
+  const response = await send("GET", path, { query });
   const link = document.createElement("a");
-  link.href = URL.createObjectURL(await (await send("GET", path, { query })).blob());
-  link.download = name;
+  link.href = URL.createObjectURL(await response.blob());
+  const header = response.headers.get("Content-Disposition");
+  const encoded = header.match(/filename\*=UTF-8''([^;]*)$/)?.[1];
+  link.download = encoded ? decodeURIComponent(encoded) : header.match(/filename="(.*?)"/)[1];
   link.click();
   URL.revokeObjectURL(link.href);
 }

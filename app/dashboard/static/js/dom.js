@@ -1,5 +1,7 @@
 // Building the page. Strings only ever become text nodes, so users' text is never markup.
 
+import { number } from "./format.js";
+
 /** An element with these properties. Children that are null, undefined or false are left out. */
 export function el(tag, properties = {}, ...children) {
   return fill(Object.assign(document.createElement(tag), properties), ...children);
@@ -47,6 +49,17 @@ export function table(label, headings, rows) {
   return el("div", scrolling, content);
 }
 
+/** Two bars on one scale, from [label, value] pairs: ours, and then a baseline. */
+export function comparison(ours, baseline) {
+  const longest = Math.max(ours[1], baseline[1]) || 1;
+  const bar = (kind, [label, value]) => {
+    const length = el("div", { className: `bar ${kind}` });
+    length.style.width = `${(100 * value) / longest}%`;
+    return [el("span", {}, label), length, el("span", {}, number(value))];
+  };
+  return el("div", { className: "comparison" }, bar("ours", ours), bar("baseline", baseline));
+}
+
 export function tableRow(cells, className = "") {
   return el(
     "tr",
@@ -64,7 +77,7 @@ export function action(button, errorSlot, work) {
     button.ariaDisabled = "true";
     errorSlot.querySelector(".error")?.remove();
     try {
-      await work();
+      return await work();
     } catch (error) {
       fill(errorSlot, notice("error", error.message));
     } finally {

@@ -22,11 +22,17 @@ function optionsOf(form) {
 }
 
 export function offerFit(form, errorSlot, dataset) {
-  form.elements.method.onchange = ({ target }) => {
+  for (const part of form.querySelectorAll("[data-kinds]")) {
+    if (!part.dataset.kinds.split(" ").includes(dataset.kind)) part.remove();
+  }
+  const { method, recommend_by: ordering } = form.elements;
+  // In a wide file nearly every cell is there, so which ones are tells little.
+  if (ordering) ordering.value = dataset.read_as.layout === "long" ? "relevance" : "value";
+  method?.addEventListener("change", ({ target }) => {
     for (const label of form.querySelectorAll("[data-method]")) {
       label.hidden = label.control.disabled = label.dataset.method !== target.value;
     }
-  };
+  });
   form.onsubmit = action(form.querySelector("button"), errorSlot, async () => {
     const job = await post(["v1", "jobs"], {
       json: { dataset_id: dataset.id, ...optionsOf(form) },

@@ -19,6 +19,11 @@ export function number(value, digits = 4) {
 /** A value from the user's own data, with no zeros added. */
 export const exact = (value) => String(Number(value.toPrecision(6)));
 
+export function bytes(size) {
+  const power = Math.min(Math.floor(Math.log10(Math.max(size, 1) * 1.005) / 3), 4);
+  return `${Number((size / 1000 ** power).toPrecision(2))} ${["B", "kB", "MB", "GB", "TB"][power]}`;
+}
+
 export function duration(seconds) {
   if (seconds < 60) return `${seconds.toFixed(seconds < 10 ? 2 : 1)} s`;
   return `${Math.floor(seconds / 60)} min ${Math.floor(seconds % 60)} s`;

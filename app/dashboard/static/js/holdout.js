@@ -1,27 +1,28 @@
 // How a model did on entries that it was not fitted on, beside the baseline and the candidates.
 
-import { badge, caption, el, table, tableRow } from "./dom.js";
+import { badge, caption, comparison, table, tableRow } from "./dom.js";
 import { counted, number, percent } from "./format.js";
 
-export function holdoutScores(holdout) {
+export function holdoutScores({ holdout, rank }) {
   if (!holdout) {
     return caption(
       "No entries were held out. To score a job, give it a holdout share such as 0.1.",
     );
   }
   const { rmse, baseline_rmse: baseline } = holdout;
-  const longest = Math.max(rmse, baseline) || 1;
+  const chosen = holdout.candidates.find((candidate) => candidate.chosen);
   return [
     caption(
       `RMSE on ${counted(holdout.entries, "held-out entry", "held-out entries")}: ${verdict(rmse, baseline)}`,
     ),
-    el(
-      "div",
-      { className: "comparison" },
-      bar("This model", "ours", rmse, longest),
-      bar("Offsets alone", "baseline", baseline, longest),
-    ),
+    comparison(["This model", rmse], ["Offsets alone", baseline]),
     table("Candidates", ["Candidate", "Rank", "RMSE", "MAE", "NMAE"], scoreRows(holdout)),
+    chosen &&
+      chosen.rank !== rank &&
+      caption(
+        `The chosen candidate had rank ${chosen.rank} without the held-out entries. The final ` +
+          `fit goes on from it with every entry, and settled on rank ${rank}.`,
+      ),
   ];
 }
 
@@ -29,12 +30,6 @@ function verdict(rmse, baseline) {
   if (rmse === baseline || !baseline) return "no better than the baseline";
   const side = rmse < baseline ? "below" : "above";
   return `${percent(Math.abs(1 - rmse / baseline))} ${side} the baseline`;
-}
-
-function bar(label, kind, value, longest) {
-  const length = el("div", { className: `bar ${kind}` });
-  length.style.width = `${(100 * value) / longest}%`;
-  return [el("span", {}, label), length, el("span", {}, number(value))];
 }
 
 function scoreRows(holdout) {

@@ -74,15 +74,16 @@ function showService(readiness, outage) {
 
 function showLibrary({ jobs, datasets, aliases }) {
   showList("jobs", jobs, (job) => {
-    const { method, rank, holdout } = job.result ?? job.params;
+    const { method, algorithm, rank, holdout, ranking } = job.result ?? job.params;
     const names = aliases.filter((alias) => alias.model_id === job.id).map((alias) => alias.name);
     const details = [
-      job.result ? `${method}, rank ${rank}` : method,
+      algorithm === method ? `${method}, rank ${rank}` : (algorithm ?? method),
+      ranking && `NDCG ${number(ranking.ndcg, 3)}`,
       holdout?.rmse != null && `RMSE ${number(holdout.rmse, 3)}`,
       names.length && `alias ${names.join(", ")}`,
       moment(job.created_at),
     ];
-    const title = datasetNames.get(job.dataset_id);
+    const title = job.name ?? datasetNames.get(job.dataset_id);
     return { href: linkTo("job", job.id), title, status: job.status, details };
   });
   showList("datasets", datasets, ({ id, name, rows, cols, entries }) => ({

@@ -103,6 +103,13 @@ export function plotErrors(element, iterations) {
   return plotOverJob(element, iterations, description, traces, {});
 }
 
+/** Whether it ever went up within one run, by enough to see. */
+export function trainingErrorRose(iterations) {
+  return iterations.some(
+    (step, index) => step.iteration > 1 && step.train_rmse > 1.001 * iterations[index - 1]?.train_rmse,
+  );
+}
+
 export function plotThresholds(element, iterations) {
   const start = iterations.findLastIndex((step) => step.iteration <= 1);
   const run = thinned(iterations.slice(Math.max(start, 0))).filter(

@@ -17,7 +17,9 @@ async function upload(file) {
   optionsAreUsed = true;
   latestFile = file;
   readAgain.hidden = false;
-  const options = [...new FormData(form)].filter(([, value]) => value);
+  const options = [...new FormData(form)]
+    .flatMap(([name, text]) => (name === "event_weight" ? text.split(",").map((one) => [name, one.trim()]) : [[name, text]]))
+    .filter(([, value]) => value);
   fill(state, notice("busy", `Reading ${file.name}`, el("progress", { ariaLabel: "Uploading" })));
   try {
     const query = [["name", file.name], ...options];
@@ -48,7 +50,7 @@ export function acceptUploads() {
     // Otherwise choosing the same file again, once it is corrected, would be no change.
     chooser.value = "";
   };
-  form.querySelector("details").oninput = () => (optionsAreUsed = false);
+  form.oninput = ({ target }) => (optionsAreUsed &&= target === chooser);
   form.onsubmit = (event) => {
     event.preventDefault();
     if (latestFile) upload(latestFile);
