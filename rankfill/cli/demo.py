@@ -56,7 +56,12 @@ def _curl_lines(url: str, needs_key: bool) -> Iterator[str]:
     # The variable stands in for the key, which must not end up in a log.
     curl = '  curl -H "Authorization: Bearer $RANKFILL_API_KEY"' if needs_key else "  curl"
     model = f"{url}/v1/models/{ALIAS}"
-    for lookup in ("recommendations?row=u1&n=5&show=title&explain=true", "recommendations?row=u1&n=5&show=title&where=genres:Comedy", "similar?col=i1&n=5&show=title", "predictions?row=u1&col=i2"):
+    for lookup in (
+        "recommendations?row=u1&n=5&show=title&explain=true",
+        "recommendations?row=u1&n=5&show=title&where=genres:Comedy",
+        "similar?col=i1&n=5&show=title",
+        "predictions?row=u1&col=i2",
+    ):
         yield f"{curl} {shlex.quote(f'{model}/{lookup}')}"
     newcomer = json.dumps({"entries": [["i1", 5], ["i2", 1], ["i3", 4]], "n": 5})
     as_json = "-H 'Content-Type: application/json'"

@@ -4,32 +4,10 @@ import re
 
 from playwright.sync_api import expect
 
+from tests.dashboard.steps import button, chart, choose_file, fit, fits_a_phone, look_up, status
 from tests.support.service import ENDLESS, SMALL_CSV, until
 
 MARKUP = "<b>x</b>"
-
-
-def choose_file(page, content=SMALL_CSV, name="ratings.csv"):
-    file = {"name": name, "mimeType": "text/csv", "buffer": content}
-    page.get_by_label("Drop a file").set_input_files(file)
-
-
-def button(page, name):
-    return page.get_by_role("button", name=name, exact=True)
-
-
-def chart(page, description):
-    return page.get_by_role("img", name=description)
-
-
-def status(page):
-    return page.get_by_role("heading", level=1).get_by_role("status")
-
-
-def look_up(page, row, col):
-    page.get_by_label("Row", exact=True).fill(row)
-    page.get_by_label("Col", exact=True).fill(col)
-    button(page, "Look up").click()
 
 
 def enter_key(page, key):
@@ -48,9 +26,9 @@ def test_from_upload_to_prediction_with_markup_shown_as_text(page, service):
     expect(chart(page, "Scree plot").locator(".point")).not_to_have_count(0)
     assert page.locator("b, i, u").count() == 0
 
-    button(page, "Start job").click()
-    expect(status(page)).to_have_text("succeeded")
-    job = service.job(page.url.rpartition("/")[2])
+    expect(main).to_contain_text("A fit finds its own rank")
+    job = fit(page, service)
+    assert job["result"]["recommend_by"] == "relevance"
     for description in ("Relative change", "RMSE by iteration", "Thresholds"):
         expect(chart(page, description).locator(".js-line")).not_to_have_count(0)
     holdout = job["result"]["holdout"]
@@ -62,20 +40,22 @@ def test_from_upload_to_prediction_with_markup_shown_as_text(page, service):
     cell = {"row": MARKUP, "col": "<i>a&b=c</i>"}
     answer = service.http.get(f"/v1/models/{job['id']}/predictions", params=cell).json()
     assert answer["basis"] == "model"
-    look_up(page, **cell)
+    look_up(page, user=cell["row"], item=cell["col"])
     expect(page.locator(".prediction")).to_contain_text(f"for {MARKUP} and <i>a&b=c</i>")
     expect(page.locator(".prediction strong")).to_have_text(f"{answer['value']:#.4g}")
     top = service.http.get(
         f"/v1/models/{job['id']}/recommendations", params={"row": MARKUP, "n": 5}
     ).json()
-    listed = page.get_by_role("group", name="Top N").locator("td:first-child")
+    listed = page.get_by_role("group", name="Top N").locator("td > .id")
     expect(listed).to_have_text([item["col"] for item in top["items"]])
     assert page.locator("b, i, u").count() == 0
 
-    look_up(page, "nobody", "i2")
-    expect(page.locator(".prediction")).to_contain_text("The row is unknown")
-    page.set_viewport_size({"width": 360, "height": 740})
-    until(lambda: page.evaluate("document.documentElement.scrollWidth") <= 360)
+    look_up(page, user="nobody", item="i2")
+    expect(page.locator(".prediction")).to_contain_text("The user is unknown")
+    page.get_by_label("Order by").select_option("value")
+    look_up(page)
+    expect(main).to_contain_text("Highest values for an unknown user")
+    fits_a_phone(page)
 
 
 def test_a_running_job_is_plotted_live_and_can_be_cancelled(page, service):
@@ -144,18 +124,21 @@ def test_keys_and_an_outage(page, start_service):
     expect(dialog.get_by_role("alert")).to_contain_text("does not know this key")
 
     enter_key(page, "read-key")
-    expect(page.get_by_role("heading", level=1)).to_have_text("Fill in the gaps in a matrix")
+    expect(page.get_by_role("heading", level=1)).to_have_text(
+        "Recommend, predict, and fill in gaps"
+    )
     choose_file(page)
     expect(page.get_by_role("region", name="Upload")).to_contain_text("may only read")
 
     job = service.fit(service.upload(name="by curl"), method="adaptive-impute", rank=2)
     page.locator("#jobs").get_by_role("link", name="by curl").click()
-    look_up(page, "u1", "i2")
+    look_up(page, user="u1", item="i2")
     expect(page.locator(".prediction")).to_contain_text("for u1 and i2")
     with page.expect_download() as download:
         page.get_by_role("link", name="completed matrix").click()
     export = service.http.get(f"/v1/models/{job['id']}/export?what=completed&format=csv")
     assert download.value.path().read_bytes() == export.content
+    assert download.value.suggested_filename in export.headers["Content-Disposition"]
 
     with page.expect_navigation():
         button(page, "Change read-only key").click()

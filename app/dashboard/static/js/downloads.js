@@ -31,17 +31,29 @@ export function matrixDownloads(job, dataset, errorSlot) {
   const offered = [
     ["recommendations", `every top ${LIST_LENGTH}`, rows * listed],
     kind !== "interactions" && ["completed", "completed matrix", rows * cols * cell],
-    kind !== "interactions" && ["factors", "factors", (rows + cols) * (job.result.rank + 3) * NUMBER_BYTES],
+    kind !== "interactions" && [
+      "factors",
+      "factors",
+      (rows + cols) * (job.result.rank + 3) * NUMBER_BYTES,
+    ],
   ];
   return offered
     .filter(Boolean)
-    .map(([what, text, size]) => sized(link(job, errorSlot, { what, format: "csv" }, {}, text), size));
+    .map(([what, text, size]) =>
+      sized(link(job, errorSlot, { what, format: "csv" }, {}, text), size),
+    );
 }
 
 /** `page` is some of the table's rows, which tell how long a line is. */
 export function tableDownload(job, dataset, errorSlot, page) {
   const size = page && (page.total + 1) * page.total_columns * textBytes(page.rows.flat());
   const properties = { className: "button primary" };
-  const anchor = link(job, errorSlot, { what: "table" }, properties, `Download ${dataset.name}, filled`);
+  const anchor = link(
+    job,
+    errorSlot,
+    { what: "table" },
+    properties,
+    `Download ${dataset.name}, filled`,
+  );
   return sized(anchor, size);
 }

@@ -11,10 +11,14 @@ export function offerFeatures(slots, dataset) {
   const { side, file } = slots.attach.elements;
   for (const option of side.options) option.textContent = `each ${words[option.value]}`;
   fill(slots.typed, ...["col", "row"].map((own) => typed(words[own], dataset[`${own}_features`])));
-  slots.attach.onsubmit = action(slots.attach.querySelector("button"), slots.attachError, async () => {
-    const request = { query: { side: side.value }, body: file.files[0] };
-    go("dataset", (await post(["v1", "datasets", dataset.id, "features"], request)).id);
-  });
+  slots.attach.onsubmit = action(
+    slots.attach.querySelector("button"),
+    slots.attachError,
+    async () => {
+      const request = { query: { side: side.value }, body: file.files[0] };
+      go("dataset", (await post(["v1", "datasets", dataset.id, "features"], request)).id);
+    },
+  );
 }
 
 function typed(word, features) {
@@ -24,6 +28,10 @@ function typed(word, features) {
   );
   return [
     table(`Features of each ${word}`, [`Of each ${word}`, "Type", "Distinct", "Gaps"], rows),
-    caption(`${count(features.described)} are described, by the ids in `, id(features.id_column), "."),
+    caption(
+      `${count(features.described)} are described, by the ids in `,
+      id(features.id_column),
+      ".",
+    ),
   ];
 }

@@ -26,6 +26,7 @@ export function bytes(size) {
 
 export function duration(seconds) {
   if (seconds < 60) return `${seconds.toFixed(seconds < 10 ? 2 : 1)} s`;
+  if (seconds >= 3600) return `${Number((seconds / 3600).toFixed(1))} h`;
   return `${Math.floor(seconds / 60)} min ${Math.floor(seconds % 60)} s`;
 }
 

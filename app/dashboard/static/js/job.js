@@ -21,13 +21,12 @@ const isOfRelevance = (step) => step.stage === "relevance";
 export async function showJob(view, signal, jobId) {
   const path = ["v1", "jobs", jobId];
   let job = await get(path);
-  const dataset = await get(["v1", "datasets", job.dataset_id]);
+  let dataset = await get(["v1", "datasets", job.dataset_id]);
   signal.throwIfAborted();
 
   document.title = `Job on ${dataset.name} · rankfill`;
   const slots = stamp(view, "job-view");
   fill(slots.id, job.id);
-  fill(slots.dataset, dataset.name).href = linkTo("dataset", dataset.id);
   slots.cancel.onclick = action(slots.cancel, slots.error, () => post([...path, "cancel"]));
   slots.remove.onclick = action(slots.remove, slots.error, async () => {
     if (!confirm("Delete this job and its model?")) return;
@@ -40,12 +39,21 @@ export async function showJob(view, signal, jobId) {
   while (!isDone && !signal.aborted) {
     showState(slots, job, dataset);
     try {
+      // A refit's dataset is made when it starts.
+      if (job.dataset_id !== dataset.id) {
+        dataset = await get(["v1", "datasets", job.dataset_id]);
+        continue;
+      }
       // Asked for after the job, so that a final job's list is whole.
       const after = iterations.at(-1)?.seq ?? 0;
       const { items: newer } = await get([...path, "iterations"], { after });
       iterations = iterations.concat(newer);
       showSteps(slots, iterations.filter(isOfRelevance), job);
-      if (!newer.every(isOfRelevance)) await showPlots(slots, iterations.filter((step) => !isOfRelevance(step)));
+      if (!newer.every(isOfRelevance))
+        await showPlots(
+          slots,
+          iterations.filter((step) => !isOfRelevance(step)),
+        );
       isDone = isFinal(job);
       if (!isDone) job = await nextState(job);
     } catch (error) {
@@ -65,6 +73,8 @@ async function nextState(job) {
 }
 
 function showState(slots, job, dataset) {
+  fillIfChanged(slots.dataset, dataset.id, () => job.name ?? dataset.name);
+  slots.dataset.href = linkTo("dataset", dataset.id);
   const state = isFinal(job) ? job.status : (PHASES[job.phase] ?? job.phase);
   fillIfChanged(slots.status, state, () => badge(job.status, state));
   fillIfChanged(slots.notices, [job.status, job.message], () => [
@@ -105,7 +115,11 @@ function resultTiles(result, { kind, rows, cols, entries }) {
   ];
   const byKind = { values: ofValues, table: [["Gaps filled", count(rows * cols - entries)]] };
   return terms([
-    [`NDCG@${ranking?.n}`, ranking && number(ranking.ndcg), el("small", {}, ` popular ${number(ranking?.popular_ndcg, 3)}`)],
+    [
+      `NDCG@${ranking?.n}`,
+      ranking && number(ranking.ndcg),
+      el("small", {}, ` popular ${number(ranking?.popular_ndcg, 3)}`),
+    ],
     ["Method", algorithm],
     ...(byKind[kind] ?? []),
     ["Time", duration(result.fit_seconds)],

@@ -1,5 +1,6 @@
 // Starts the page, and shows the view that the address names.
 
+import { showAlias } from "./alias.js";
 import { get } from "./api.js";
 import { releaseCharts } from "./charts.js";
 import { showDataset } from "./dataset.js";
@@ -10,7 +11,7 @@ import { currentRoute, linkTo } from "./route.js";
 import { acceptUploads } from "./upload.js";
 
 const view = document.getElementById("view");
-const VIEWS = { dataset: showDataset, job: showJob };
+const VIEWS = { alias: showAlias, dataset: showDataset, job: showJob };
 let leaving = new AbortController();
 
 /** The start page is the newest job, or else the newest dataset, or else a welcome. */

@@ -7,7 +7,7 @@ import { linkTo } from "./route.js";
 
 const REFRESH_MILLISECONDS = 3000;
 const PAGE_SIZE = 8;
-const pagesShown = { jobs: 1, datasets: 1 };
+const pagesShown = { aliases: 1, jobs: 1, datasets: 1 };
 const datasetNames = new Map();
 let latestRefresh = 0;
 
@@ -36,13 +36,13 @@ async function fetchLibrary() {
   const [jobs, datasets, aliases] = await Promise.all([
     fetchList("jobs"),
     fetchList("datasets"),
-    get(["v1", "aliases"], { limit: 100 }),
+    fetchList("aliases"),
   ]);
   for (const dataset of datasets.items) datasetNames.set(dataset.id, dataset.name);
   for (const { dataset_id: id } of jobs.items) {
     if (!datasetNames.has(id)) datasetNames.set(id, (await get(["v1", "datasets", id])).name);
   }
-  return { jobs, datasets, aliases: aliases.items };
+  return { jobs, datasets, aliases };
 }
 
 async function fetchList(name) {
@@ -73,9 +73,23 @@ function showService(readiness, outage) {
 }
 
 function showLibrary({ jobs, datasets, aliases }) {
+  document.getElementById("aliases").parentElement.hidden = !aliases.items.length;
+  showList("aliases", aliases, ({ name, model_id: model, pending, history, updated_at: since }) => {
+    const job = jobs.items.find((each) => each.id === model);
+    const { ndcg, rmse } = history.at(-1) ?? {};
+    const details = [
+      job ? (job.name ?? datasetNames.get(job.dataset_id)) : model,
+      ndcg != null ? `NDCG ${number(ndcg, 3)}` : rmse != null && `RMSE ${number(rmse, 3)}`,
+      `${count(pending)} pending`,
+      moment(since),
+    ];
+    return { href: linkTo("alias", name), title: name, details };
+  });
   showList("jobs", jobs, (job) => {
     const { method, algorithm, rank, holdout, ranking } = job.result ?? job.params;
-    const names = aliases.filter((alias) => alias.model_id === job.id).map((alias) => alias.name);
+    const names = aliases.items
+      .filter((alias) => alias.model_id === job.id)
+      .map((alias) => alias.name);
     const details = [
       algorithm === method ? `${method}, rank ${rank}` : (algorithm ?? method),
       ranking && `NDCG ${number(ranking.ndcg, 3)}`,
@@ -104,7 +118,7 @@ function showList(name, { items, hasMore }, describe) {
   fillIfChanged(list, [entries, hasMore, location.hash], () => [
     ...entries.map(listItem),
     !entries.length && el("li", { className: "muted" }, "None yet."),
-    hasMore && el("li", {}, el("button", { onclick: showMore }, `Show older ${name}`)),
+    hasMore && el("li", {}, el("button", { onclick: showMore }, `Show more ${name}`)),
   ]);
   [...list.querySelectorAll("a")].find((link) => link.href === focused)?.focus();
 }

@@ -32,6 +32,22 @@ export function plotScree(element, { singular_values: values, suggested_rank: ra
   });
 }
 
+/** One score of each model that an alias has served, against when it took over. */
+export function plotHistory(element, history, measure) {
+  const scored = history.filter((move) => move[measure] != null);
+  if (!scored.length) return blank(element, "No model was scored so.");
+  // Plotly knows no time zones, so it is given local times.
+  const local = (date) => new Date(date - 60_000 * date.getTimezoneOffset()).toISOString();
+  const trace = {
+    ...line(measure, colour("accent"), true),
+    x: scored.map((move) => local(new Date(move.since))),
+    y: scored.map((move) => move[measure]),
+    marker: { size: 7 },
+  };
+  const description = `${measure.toUpperCase()} over time, now ${number(trace.y.at(-1))}.`;
+  return draw(element, description, [trace], { x: { type: "date", nticks: 4 }, y: {} });
+}
+
 const seriesOf = (step) => (step.phase === "fit" ? "final fit" : `trying ${step.method}`);
 
 /** A colour for each method's trials, and one for the final fit. */
@@ -106,7 +122,8 @@ export function plotErrors(element, iterations) {
 /** Whether it ever went up within one run, by enough to see. */
 export function trainingErrorRose(iterations) {
   return iterations.some(
-    (step, index) => step.iteration > 1 && step.train_rmse > 1.001 * iterations[index - 1]?.train_rmse,
+    (step, index) =>
+      step.iteration > 1 && step.train_rmse > 1.001 * iterations[index - 1]?.train_rmse,
   );
 }
 

@@ -17,7 +17,12 @@ export function relevanceSteps(steps, job) {
     const labels = [...new Set(own.map((step) => step.label))].map((label) =>
       el("span", { className: `badge ${label === current ? "running" : "idle"}` }, label),
     );
-    const heading = el("p", {}, `${title} `, el("span", { className: "muted" }, duration(end - own[0].seconds)));
+    const heading = el(
+      "p",
+      {},
+      `${title} `,
+      el("span", { className: "muted" }, duration(end - own[0].seconds)),
+    );
     return el("li", {}, heading, el("p", { className: "service" }, labels));
   });
 }
@@ -28,17 +33,27 @@ export function rankingScores(ranking) {
   const which = [HOLDOUTS[ranking.holdout_by], liked != null && `of ${exact(liked)} or more`];
   const entries = counted(ranking.entries, "held-out entry", "held-out entries");
   return [
-    caption(`NDCG@${n} for ${[entries, ...which].filter(Boolean).join(", ")}: ${verdict(ndcg, popular)}`),
+    caption(
+      `NDCG@${n} for ${[entries, ...which].filter(Boolean).join(", ")}: ${verdict(ndcg, popular)}`,
+    ),
     comparison(["This model", ndcg], ["Most popular", popular]),
-    table("Ranking scores", ["Lists", `NDCG@${n}`, `Recall@${n}`], [
-      tableRow(["by relevance", number(ndcg), number(recall)], "chosen"),
-      tableRow(["most popular", number(popular), number(ranking.popular_recall)], "muted"),
-    ]),
-    caption(`Higher is better. Between them, the lists hold ${percent(ranking.coverage)} of the catalogue.`),
+    table(
+      "Ranking scores",
+      ["Lists", `NDCG@${n}`, `Recall@${n}`],
+      [
+        tableRow(["by relevance", number(ndcg), number(recall)], "chosen"),
+        tableRow(["most popular", number(popular), number(ranking.popular_recall)], "muted"),
+      ],
+    ),
+    caption(
+      `Higher is better. Between them, the lists hold ${percent(ranking.coverage)} of the catalogue.`,
+    ),
   ];
 }
 
 function verdict(ndcg, popular) {
   if (ndcg <= popular) return "no better than the most popular.";
-  return popular ? `${number(ndcg / popular, 3)} times the most popular.` : "the most popular find none.";
+  return popular
+    ? `${number(ndcg / popular, 3)} times the most popular.`
+    : "the most popular find none.";
 }

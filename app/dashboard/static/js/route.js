@@ -12,6 +12,6 @@ export function goHome() {
 
 /** `{kind, id}`, or null for the start page. */
 export function currentRoute() {
-  const [, kind, id] = location.hash.match(/^#(dataset|job)\/([\w-]+)$/) ?? [];
+  const [, kind, id] = location.hash.match(/^#(alias|dataset|job)\/([\w.-]+)$/) ?? [];
   return kind ? { kind, id } : null;
 }

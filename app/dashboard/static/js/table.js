@@ -26,14 +26,20 @@ export function offerPages(slots, job) {
 
 function cells({ columns, rows, filled }) {
   const lines = rows.map((row, line) =>
-    tableRow(row.map((text, place) => (filled[line][place] ? el("mark", { title: "Filled" }, text) : text))),
+    tableRow(
+      row.map((text, place) =>
+        filled[line][place] ? el("mark", { title: "Filled" }, text) : text,
+      ),
+    ),
   );
   return table("Filled table", columns, lines);
 }
 
 function extent({ columns, rows, total, total_columns: width }, offset) {
   const lines = `Rows ${count(offset + 1)} to ${count(offset + rows.length)} of ${count(total)}`;
-  return width > columns.length ? `${lines}, and ${columns.length} of ${count(width)} columns` : lines;
+  return width > columns.length
+    ? `${lines}, and ${columns.length} of ${count(width)} columns`
+    : lines;
 }
 
 export function columnScores(columns) {
@@ -42,7 +48,13 @@ export function columnScores(columns) {
     .map(({ col, missing, measure, error, baseline_error: baseline }) => {
       const shown = (value) =>
         measure === "wrong_labels" && value != null ? `${percent(value)} wrong` : number(value, 3);
-      const cells = [id(col), percent(missing), shown(error), shown(baseline), gain(error, baseline)];
+      const cells = [
+        id(col),
+        percent(missing),
+        shown(error),
+        shown(baseline),
+        gain(error, baseline),
+      ];
       return tableRow(cells, missing ? "" : "muted");
     });
   return [

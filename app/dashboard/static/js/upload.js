@@ -18,7 +18,9 @@ async function upload(file) {
   latestFile = file;
   readAgain.hidden = false;
   const options = [...new FormData(form)]
-    .flatMap(([name, text]) => (name === "event_weight" ? text.split(",").map((one) => [name, one.trim()]) : [[name, text]]))
+    .flatMap(([name, text]) =>
+      name === "event_weight" ? text.split(",").map((one) => [name, one.trim()]) : [[name, text]],
+    )
     .filter(([, value]) => value);
   fill(state, notice("busy", `Reading ${file.name}`, el("progress", { ariaLabel: "Uploading" })));
   try {

@@ -20,5 +20,11 @@ export function titleColumn(features) {
 /** An id's title with the id after it, or the id alone. */
 export function titled(name, title) {
   if (title == null) return id(name);
-  return el("span", {}, el("bdi", {}, String(title)), " ", el("span", { className: "muted" }, id(name)));
+  return el(
+    "span",
+    {},
+    el("bdi", {}, String(title)),
+    " ",
+    el("span", { className: "muted" }, id(name)),
+  );
 }
