@@ -16,7 +16,7 @@ BAR_MARKS_PER_DECADE = 3
 
 
 def run_demo(url: str, api_key: str | None) -> None:
-    """Upload generated ratings and titles to the service at `url`, fit them, and name the model `demo`."""
+    """Upload generated ratings and titles to the service at `url`, and fit the model `demo`."""
     iterations: list[Iteration] = []
     print("\nDemo: fitting generated ratings. The first run also compiles the solver.", flush=True)
     with Client(url, api_key) as client:
@@ -50,6 +50,8 @@ def _convergence(iterations: list[Iteration]) -> Iterator[str]:
             bar = "#" * round(BAR_MARKS_PER_DECADE * (math.log10(change) + 8))
             line += f"  {change:.1e} {bar}"
         yield line
+    if (iterations[-1].train_rmse or 0) > (iterations[0].train_rmse or 0):
+        yield "Training error rises as the fit sheds noise. The holdout's is the one to judge by."
 
 
 def _curl_lines(url: str, needs_key: bool) -> Iterator[str]:

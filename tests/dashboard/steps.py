@@ -4,11 +4,12 @@ from playwright.sync_api import expect
 
 from tests.support.service import SMALL_CSV, until
 
-# Anything that reaches past the window, unless it is in a table that scrolls.
+# Anything that reaches past the window, or past its own box. Only the user's table may scroll.
 CLIPPED = """() => [...document.querySelectorAll("body *")]
     .filter(element => !element.closest(".scroll > *, svg, .visually-hidden, select > *"))
     .filter(element => element.getBoundingClientRect().right > innerWidth + 0.5
-        || (element.matches(".card, .tiles, button") && element.scrollWidth > element.clientWidth + 1))
+        || (element.matches(".card, .tiles, button, .card:not(.sheet) .scroll")
+            && element.scrollWidth > element.clientWidth + 1))
     .map(element => element.outerHTML.slice(0, 80))"""
 
 

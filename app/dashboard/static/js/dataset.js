@@ -48,7 +48,7 @@ export async function showDataset(view, signal, datasetId) {
   try {
     const spectrum = await get([...path, "spectrum"], { k: SCREE_VALUES });
     slots.suggestion.append(
-      ` The largest gap is at rank ${spectrum.suggested_rank}. With gaps as zeros, this mostly ` +
+      ` The largest drop is after rank ${spectrum.suggested_rank}. With gaps as zeros, this largely ` +
         "shows which cells are filled. A fit finds its own rank, which may be quite another.",
     );
     plotScree(slots.scree, spectrum);

@@ -21,7 +21,7 @@ export function holdoutScores({ holdout, rank }) {
       chosen.rank !== rank &&
       caption(
         `The chosen candidate had rank ${chosen.rank} without the held-out entries. The final ` +
-          `fit goes on from it with every entry, and settled on rank ${rank}.`,
+          `fit had every entry to learn from, and settled on rank ${rank}.`,
       ),
   ];
 }

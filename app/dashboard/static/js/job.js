@@ -120,7 +120,7 @@ function resultTiles(result, { kind, rows, cols, entries }) {
       ranking && number(ranking.ndcg),
       el("small", {}, ` popular ${number(ranking?.popular_ndcg, 3)}`),
     ],
-    ["Method", algorithm],
+    ["Method", ranking && kind === "values" ? algorithm.replace(" + relevance", "") : algorithm],
     ...(byKind[kind] ?? []),
     ["Time", duration(result.fit_seconds)],
   ]);

@@ -86,24 +86,29 @@ function showLibrary({ jobs, datasets, aliases }) {
     return { href: linkTo("alias", name), title: name, details };
   });
   showList("jobs", jobs, (job) => {
-    const { method, algorithm, rank, holdout, ranking } = job.result ?? job.params;
+    const { method, algorithm, rank, holdout, ranking, columns } = job.result ?? job.params;
     const names = aliases.items
       .filter((alias) => alias.model_id === job.id)
       .map((alias) => alias.name);
     const details = [
       algorithm === method ? `${method}, rank ${rank}` : (algorithm ?? method),
       ranking && `NDCG ${number(ranking.ndcg, 3)}`,
-      holdout?.rmse != null && `RMSE ${number(holdout.rmse, 3)}`,
+      // Over a table's columns, each in its own unit, one RMSE says little.
+      holdout?.rmse != null && !columns.length && `RMSE ${number(holdout.rmse, 3)}`,
       names.length && `alias ${names.join(", ")}`,
       moment(job.created_at),
     ];
     const title = job.name ?? datasetNames.get(job.dataset_id);
     return { href: linkTo("job", job.id), title, status: job.status, details };
   });
-  showList("datasets", datasets, ({ id, name, rows, cols, entries }) => ({
+  showList("datasets", datasets, ({ id, name, rows, cols, entries, ...sides }) => ({
     href: linkTo("dataset", id),
     title: name,
-    details: [`${count(rows)} × ${count(cols)}`, counted(entries, "entry", "entries")],
+    details: [
+      `${count(rows)} × ${count(cols)}`,
+      counted(entries, "entry", "entries"),
+      (sides.col_features || sides.row_features) && "with features",
+    ],
   }));
 }
 

@@ -45,7 +45,10 @@ export function plotHistory(element, history, measure) {
     marker: { size: 7 },
   };
   const description = `${measure.toUpperCase()} over time, now ${number(trace.y.at(-1))}.`;
-  return draw(element, description, [trace], { x: { type: "date", nticks: 4 }, y: {} });
+  return draw(element, description, [trace], {
+    x: { type: "date", nticks: 4 },
+    y: { rangemode: "tozero" },
+  });
 }
 
 const seriesOf = (step) => (step.phase === "fit" ? "final fit" : `trying ${step.method}`);

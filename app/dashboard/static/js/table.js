@@ -5,6 +5,7 @@ import { action, caption, el, fill, id, table, tableRow } from "./dom.js";
 import { count, number, percent } from "./format.js";
 
 const PAGE_ROWS = 25;
+const MOST_COLUMNS = 200;
 
 export function offerPages(slots, job) {
   let offset = 0;
@@ -45,6 +46,7 @@ function extent({ columns, rows, total, total_columns: width }, offset) {
 export function columnScores(columns) {
   const rows = columns
     .toSorted((a, b) => b.missing - a.missing)
+    .slice(0, MOST_COLUMNS)
     .map(({ col, missing, measure, error, baseline_error: baseline }) => {
       const shown = (value) =>
         measure === "wrong_labels" && value != null ? `${percent(value)} wrong` : number(value, 3);
@@ -62,7 +64,9 @@ export function columnScores(columns) {
       "Errors on cells that were hidden and then filled: the RMSE in the column's units, or the " +
         "share of wrong labels. A plain guess is the column's mean, or its commonest label.",
     ),
-    table("Columns", ["Column", "Gaps", "Fills", "Plain guess", "Gain"], rows),
+    table("Columns", ["Column", "Gaps", "Error", "Plain guess", "Gain"], rows),
+    columns.length > rows.length &&
+      caption(`These ${rows.length} of ${count(columns.length)} have the most gaps.`),
   ];
 }
 
