@@ -1,11 +1,15 @@
 """Run the same jobs undisturbed and under random SIGKILLs, and compare what comes out.
 
-python -m benchmarks.chaos [--jobs 200] [--kills 50] [--seed 0]
+Then post entries to a live alias on two replicas, while it refits itself, processes are killed and
+Redis is wiped, and count each entry in the final dataset.
+
+python -m benchmarks.chaos [--jobs 200] [--kills 50] [--live-kills 20] [--seed 0]
 
 The seed fixes the jobs, the victims and the delays. What each kill interrupts is up to the machine.
 """
 
 import argparse
+import csv
 import hashlib
 import random
 import signal
@@ -15,12 +19,15 @@ import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from itertools import count, takewhile
 from pathlib import Path
+from threading import Event
 
 import httpx
 import psutil
 
 from tests.support.jobs import gone
+from tests.support.servers import RedisServer
 from tests.support.service import Service, ratings_csv, until
 
 VICTIMS = ("fit", "fit", "worker", "app", "valkey", "all")
@@ -116,10 +123,53 @@ def outcome(target, job_id):
     return job, (hashlib.sha256(arrays).digest(), answers)
 
 
+def run_live(kills, rng, writers=4):
+    """The strength of each acknowledged click in the final dataset, and how many models served."""
+    with tempfile.TemporaryDirectory() as folder, RedisServer(Path(folder)) as redis:
+        shared = {"redis_url": redis.url, "workers": 1, "max_attempts": kills + 1}
+        replicas = [Target(Path(folder, "data"), **shared) for _ in range(2)]
+        first, acknowledged, is_over = replicas[0], [], Event()
+
+        def write(writer):
+            for number in takewhile(lambda _: not is_over.is_set(), count()):
+                row, col = f"w{writer}-{number // 20}", f"i{number % 20}"
+                request = {"json": [[row, col]], "headers": {"Idempotency-Key": f"{row} {col}"}}
+                replicas[number % 2].ask("POST", "/v1/aliases/live/entries", **request)
+                acknowledged.append((row, col))
+                time.sleep(0.01)
+
+        try:
+            first.service.fit(first.service.upload(kind="interactions"), alias="live")
+            policy = {"refit_after_entries": 100, "keep": 1, "promote": "always"}
+            first.ask("PUT", "/v1/aliases/live/policy", json=policy)
+            with ThreadPoolExecutor(writers) as threads:
+                writing = [threads.submit(write, writer) for writer in range(writers)]
+                for kill in range(kills):
+                    victim = rng.choice([name for name in VICTIMS if name != "valkey"])
+                    rng.choice(replicas).kill(victim, rng.uniform(2, 6))
+                    if kill % 3 == 0:
+                        redis.client.flushall()
+                is_over.set()
+                for writer in writing:
+                    writer.result()
+            first.ask("PUT", "/v1/aliases/live/policy", json=policy | {"refit_after_entries": 1})
+            until(lambda: not first.ask("GET", "/v1/aliases/live")["pending"], PATIENCE_SECONDS)
+            dataset_id = first.ask("GET", "/v1/models/live")["dataset_id"]
+            lines = first.http.get(f"/v1/datasets/{dataset_id}/export").text.splitlines()[1:]
+            final = {(row, col): float(value) for row, col, value in csv.reader(lines)}
+            models = len(first.ask("GET", "/v1/aliases/live")["history"])
+            return [final.get(cell) for cell in acknowledged], models
+        finally:
+            is_over.set()
+            for replica in replicas:
+                replica.service.stop()
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--jobs", type=int, default=200)
     parser.add_argument("--kills", type=int, default=50)
+    parser.add_argument("--live-kills", type=int, default=20)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     rng = random.Random(options.seed)
@@ -139,7 +189,10 @@ def main():
     reruns = sum(job["attempts"] - 1 for job, _ in shaken)
     print(f"{time.monotonic() - started:.0f} s, {reruns} attempts repeated, killed: {dict(killed)}")
     equal = sum(a is not None and a == b for (_, a), (_, b) in zip(calm, shaken, strict=True))
+    strengths, models = run_live(options.live_kills, rng)
+    print(f"Live: {options.live_kills} kills, {models} models served")
     checks = {
+        "acknowledged entries there exactly once": (strengths.count(1), len(strengths)),
         "kills": (killed.total(), options.kills),
         "jobs stored": (stored, options.jobs),
         "jobs succeeded": (sum(job["status"] == "succeeded" for job, _ in shaken), options.jobs),

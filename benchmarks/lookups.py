@@ -50,8 +50,8 @@ def ratings(rows, cols, per_row, rng):
     )
 
 
-def requests_per_second(url, paths, seconds, folder):
-    (folder / "script.lua").write_text(WRK_SCRIPT)
+def requests_per_second(url, paths, seconds, folder, script=WRK_SCRIPT):
+    (folder / "script.lua").write_text(script)
     (folder / "paths").write_text("\n".join(paths))
     command = ["wrk", "-t1", "-c32", f"-d{seconds}s", "-s", "script.lua", url, "--", "paths"]
     report = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True).stdout
