@@ -7,6 +7,7 @@ tests hold each answer to its schema.
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
+from urllib.parse import quote
 
 import orjson
 from fastapi import Request, Response
@@ -29,6 +30,13 @@ def json_response(body: bytes, served: Served | None = None) -> Response:
 def model_header(served: Served) -> dict[str, str]:
     """Says which model answered, since an alias may move between two requests."""
     return {MODEL_HEADER: served.id}
+
+
+def attachment(name: str) -> str:
+    """A header holds only ASCII, so any other name is also given in the form of RFC 6266."""
+    plain = "".join(c if c.isascii() and (c.isalnum() or c in " ._-()") else "_" for c in name)
+    exact = "" if plain == name else f"; filename*=UTF-8''{quote(name, safe='', errors='replace')}"
+    return f'attachment; filename="{plain}"{exact}'
 
 
 def created(request: Request, collection: str, record: bytes) -> Response:

@@ -36,6 +36,14 @@ async def receive_body(request: Request, limit: int, setting: str) -> AsyncItera
         yield chunk
 
 
+async def whole_body(request: Request) -> bytearray:
+    """One that is not an upload."""
+    body, limit = bytearray(), request.app.state.context.settings.max_json_bytes
+    async for chunk in receive_body(request, limit, "RANKFILL_MAX_JSON_BYTES"):
+        body += chunk
+    return body
+
+
 async def _next_chunk(chunks: AsyncIterator[bytes]) -> bytes:
     try:
         async with asyncio.timeout(STALL_SECONDS):
@@ -84,10 +92,7 @@ class _ParsedRequest(Request):
 
 
 async def _read(request: Request, model: type[BaseModel], when_empty: bytes) -> BaseModel:
-    context, body = request.app.state.context, bytearray()
-    limit = context.settings.max_json_bytes
-    async for chunk in receive_body(request, limit, "RANKFILL_MAX_JSON_BYTES"):
-        body += chunk
+    context, body = request.app.state.context, await whole_body(request)
     if body.startswith(codecs.BOM_UTF8):
         del body[: len(codecs.BOM_UTF8)]
     if len(body) <= MOST_BYTES_AT_ONCE:

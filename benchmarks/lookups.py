@@ -18,9 +18,11 @@ import httpx
 import orjson
 from fastapi import FastAPI
 
+from rankfill.client.arrow import decode_predictions, encode_pairs
+from rankfill.schemas.lookups import ARROW
 from tests.support.service import Process, Service, free_port, until
 
-SINGLE_TARGETS, BATCH_TARGETS = (0.6, 0.8), (100, 300)
+SINGLE_TARGETS, BATCH_TARGETS = (0.6, 0.8), (600, 2000)
 
 WRK_SCRIPT = """
 local requests, turn = {}, 0
@@ -70,6 +72,15 @@ def batch_seconds(service, path, rows, cols):
     return seconds
 
 
+def arrow_seconds(service, path, rows, cols):
+    body = encode_pairs(rows, cols)
+    started = time.perf_counter()
+    response = service.http.post(path, content=body, headers={"Content-Type": ARROW})
+    seconds = time.perf_counter() - started
+    assert len(decode_predictions(response.content).values) == len(rows)
+    return seconds
+
+
 def start_empty_app(port):
     options = ("--no-access-log", "--no-proxy-headers", "--no-server-header", "--ws", "none")
     uvicorn = (sys.executable, "-m", "uvicorn", "benchmarks.lookups:empty_app")
@@ -92,12 +103,13 @@ def measure(service, empty_url, options, folder):
     service.http.get(lookups[0]).raise_for_status()
     until(lambda: answers(empty_url))
 
-    empty, single, batch = [], [], []
+    empty, single, batch, arrow = [], [], [], []
     for _ in range(options.rounds):
         empty.append(requests_per_second(empty_url, ["/"], options.seconds, folder))
         single.append(requests_per_second(service.url, lookups, options.seconds, folder))
         batch += [batch_seconds(service, path, rows, cols) for _ in range(5)]
-    return job["result"], median(empty), median(single), median(batch)
+        arrow += [arrow_seconds(service, path, rows, cols) for _ in range(5)]
+    return job["result"], *map(median, (empty, single, batch, arrow))
 
 
 def main():
@@ -117,19 +129,19 @@ def main():
         stack.callback(service.stop)
         stack.callback(start_empty_app(port).stop)
         figures = measure(service.ready(), f"http://127.0.0.1:{port}/", options, Path(folder))
-    result, empty, single, batch = figures
-    pairs_per_second = options.pairs / batch
+    result, empty, single, *batches = figures
     print(f"{options.rows:,} x {options.cols:,}, {result['method']} at rank {result['rank']}")
     print(f"Empty FastAPI route  {empty:>12,.0f} requests/s")
     print(
         f"Single lookups       {single:>12,.0f} requests/s  {single / empty:.0%} of that "
         "(must reach {:.0%}, aim {:.0%})".format(*SINGLE_TARGETS)
     )
-    print(
-        f"One batch, {batch * 1000:4.0f} ms   {pairs_per_second:>12,.0f} pairs/s     "
-        f"{pairs_per_second / single:.0f} x single lookups "
-        "(must reach {} x, aim {} x)".format(*BATCH_TARGETS)
-    )
+    for form, seconds in zip(("JSON ", "Arrow"), batches, strict=True):
+        rate = options.pairs / seconds
+        print(
+            f"{form} batch, {seconds * 1000:4.0f} ms {rate:>12,.0f} pairs/s {rate / single:.0f} x"
+        )
+    print("A batch must reach {} x single lookups, and aims for {} x.".format(*BATCH_TARGETS))
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import count, islice, repeat
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -14,6 +14,22 @@ UNKNOWN = -1
 
 # One call over more ids than this would keep other threads from the interpreter too long.
 _AT_A_TIME = 50_000
+
+
+class CodedIds(Sequence[Id]):
+    """A long list of ids in which many repeat. Each distinct one is looked up once."""
+
+    def __init__(self, distinct: list[Id], codes: Ints) -> None:
+        self.distinct, self.codes = distinct, codes
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def __getitem__(self, place: Any) -> Any:
+        return self.distinct[self.codes[place]]
+
+    def __iter__(self) -> Iterator[Id]:
+        return map(self.distinct.__getitem__, self.codes.tolist())
 
 
 class Ids:
@@ -52,6 +68,8 @@ class Ids:
         return position
 
     def positions(self, names: Sequence[Id]) -> Ints:
+        if isinstance(names, CodedIds):
+            return self.positions(names.distinct)[names.codes]
         positions, waiting = np.empty(len(names), np.int32), iter(names)
         for first in range(0, len(names), _AT_A_TIME):
             some = list(islice(waiting, _AT_A_TIME))

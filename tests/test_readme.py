@@ -12,6 +12,7 @@ import pytest
 from tests.support.service import SMALL_CSV
 
 ROOT = Path(__file__).parents[1]
+FIVE_RATINGS = b"user,item,rating\nann,tea,5\nann,jam,4\nbob,tea,2\nbob,ham,1\ncat,jam,5\n"
 
 
 def blocks(page, language):
@@ -43,8 +44,9 @@ def test_the_curl_lines_and_the_python_lines(service, tmp_path):
     )
 
 
-def test_the_library_page(tmp_path):
-    (tmp_path / "ratings.csv").write_bytes(SMALL_CSV)
+@pytest.mark.parametrize("ratings", [SMALL_CSV, FIVE_RATINGS], ids=["many", "five"])
+def test_the_library_page(tmp_path, ratings):
+    (tmp_path / "ratings.csv").write_bytes(ratings)
     printed = run(
         sys.executable, "-c", "\n".join(blocks("docs/library.md", "python")), cwd=tmp_path
     )

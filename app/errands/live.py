@@ -3,6 +3,7 @@
 import hashlib
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from pydantic import BaseModel, RootModel
@@ -13,12 +14,13 @@ from rankfill.errors import InvalidInput
 from rankfill.live import events
 from rankfill.schemas.features import FeatureOptions
 from rankfill.schemas.live import Holder
-from rankfill.schemas.reading import ReadOptions
+from rankfill.schemas.reading import ReadAs, ReadOptions
 from rankfill.service.live.follower import Write
 from rankfill.service.settings import Settings
 from rankfill.service.storage.disk import disk_errors
 from rankfill.service.store import Store
-from rankfill.tables import read_file
+from rankfill.tables import Reading, read_file
+from rankfill.tables.detection.names import role_of
 from rankfill.tables.features import read_features
 
 
@@ -61,13 +63,26 @@ class PrepareEntries(_Prepare):
         # A line or two could pass for anything, so they are taken to be what the dataset was.
         if options.layout == "auto" and served.read_as.layout == "long":
             options = options.model_copy(update={"layout": "long"})
-        newer, _, warnings = read_file(self.path, options, settings, like=served.read_as)
+        newer, _, warnings = self._read(options, settings, served.read_as)
         fitted = served.model.dataset
         if newer.kind != fitted.kind:
             detail = f"The alias serves {fitted.kind}, and these were read as {newer.kind}."
             raise InvalidInput(f"{detail} Leave `kind` out.", code="invalid_option")
         happened = list(events.additions(newer, time.time()))
         return self._prepared(happened, warnings + append_warnings(fitted, newer))
+
+    def _read(self, options: ReadOptions, settings: Settings, like: ReadAs) -> Reading:
+        """Among a few lines of ids, a header can be told only by its names."""
+        if options.header is None and like.value_column is None:
+            with suppress(InvalidInput):
+                bare = options.model_copy(update={"header": False})
+                reading = read_file(self.path, bare, settings, like=like)
+                first = reading.dataset.row_ids[0], reading.dataset.col_ids[0]
+                names = {like.row_column, like.col_column} if like.header else set()
+                is_header = any(name in names or role_of(name) for name in first)
+                if reading.read_as.format == "text" and not is_header:
+                    return reading
+        return read_file(self.path, options, settings, like=like)
 
 
 class PrepareFeatures(_Prepare):

@@ -4,16 +4,20 @@ from typing import Annotated
 
 from anyio import to_thread
 from fastapi import APIRouter, Path, Query, Request, Response
+from fastapi.responses import StreamingResponse
 
-from app.answers import created, json_response
+from app.answers import Pieces, attachment, created, json_response
 from app.bodies import JsonRoute
-from app.context import Context, Shared
+from app.context import STREAM_SLOT, Context, Shared
 from app.errands.kinds import SPECTRUM_LENGTH, FindSpectrum, StoreDataset, StoreFeatures
 from app.openapi import FEATURES_BODY, UPLOAD_BODY, problems
 from app.routes.parameters import PAGE_SIZE, Cursor, IdempotencyKey, Limit
+from app.threads import respond_in_turns
 from app.uploads import NamedFeatureOptions, UploadOptions, received_upload
+from rankfill.schemas.exports import DatasetPart, ExportFormat
 from rankfill.schemas.records import DatasetInfo, Page
 from rankfill.schemas.results import Spectrum
+from rankfill.tables.exports.choosing import MEDIA_TYPES, export_entries, export_features
 
 router = APIRouter(prefix="/v1/datasets", tags=["Datasets"], route_class=JsonRoute)
 
@@ -64,6 +68,33 @@ async def get_spectrum(
 ) -> Response:
     """The scree plot's values, and the rank that its largest gap suggests."""
     return json_response(await context.run(FindSpectrum(dataset_id=dataset_id, k=k), request))
+
+
+@router.get(
+    "/{id}/export",
+    response_class=StreamingResponse,
+    responses={200: {"content": {kind: {} for kind in MEDIA_TYPES.values()}}, **problems(404, 429)},
+    dependencies=[STREAM_SLOT],
+)
+async def export_dataset(
+    dataset_id: DatasetId,
+    request: Request,
+    context: Shared,
+    what: DatasetPart = "entries",
+    format: ExportFormat = "csv",
+) -> Response:
+    """Stream the entries themselves, or one side's features."""
+    datasets, pool = context.store.datasets, context.threads.exports
+
+    def pieces() -> Pieces:
+        info, dataset = datasets.get(dataset_id), datasets.load(dataset_id)
+        if what == "entries":
+            yield from export_entries(dataset, format, info.read_as)
+        else:
+            yield from export_features(dataset, "row" if what == "row_features" else "col", format)
+
+    headers = {"Content-Disposition": attachment(f"{dataset_id}-{what}.{format}")}
+    return await respond_in_turns(request, pieces(), pool, pool, headers, MEDIA_TYPES[format])
 
 
 @router.post(

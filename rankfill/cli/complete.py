@@ -19,6 +19,8 @@ def complete(
     output: files.OutputOption = None,
     what: files.WhatOption = None,
     format: files.FormatOption = None,
+    row_features: files.RowFeaturesOption = None,
+    col_features: files.ColFeaturesOption = None,
     as_json: files.JsonOption = False,
     **flags: Any,
 ) -> None:
@@ -29,7 +31,7 @@ def complete(
     # Imported here, so that --help and the other commands start quickly.
     from rankfill.cli.progress import ProgressBar
 
-    job = LocalJob(flags)
+    job = LocalJob(flags, files.features(row_features, col_features, output))
     what = what or files.what_is_meant(output, format)
     with (
         files.opened(file, output, format, what) as (source, out),

@@ -16,6 +16,7 @@ import typer
 from rankfill.errors import InvalidInput
 from rankfill.output import export_file
 from rankfill.schemas.exports import ExportFormat, ExportWhat, FileFormat
+from rankfill.schemas.features import SIDES, Side
 
 STANDARD_STREAM = Path("-")
 MODEL_SUFFIX = ".rankfill"
@@ -48,6 +49,14 @@ WhatOption = Annotated[
 ]
 FormatOption = Annotated[ExportFormat | None, typer.Option(help=_FORMAT_HELP)]
 TableFormatOption = Annotated[Literal["csv", "parquet"] | None, typer.Option(help=_FORMAT_HELP)]
+RowFeaturesOption = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="A table with a line for each row.", readable=False),
+]
+ColFeaturesOption = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="A table with a line for each col.", readable=False),
+]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 
 
@@ -86,6 +95,14 @@ def opened_for_table(
     with opened(file, output, format) as (source, written):
         assert written
         yield source, written
+
+
+def features(rows: Path | None, cols: Path | None, output: Path | None) -> dict[Side, Path]:
+    """Those that were given, by side."""
+    given = {side: path for side, path in zip(SIDES, (rows, cols), strict=True) if path}
+    for path in given.values():
+        check_spared(path, output)
+    return given
 
 
 def check_spared(file: Path, output: Path | None) -> None:

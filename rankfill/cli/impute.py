@@ -57,7 +57,7 @@ def impute(
     others = [(path, what, draw) for path, what, draw in wanted if path]
     if len({path.resolve() for path, _, _ in others} - {output.resolve()}) < len(others):
         raise InvalidInput("Two outputs have one name. Give each its own.")
-    job = LocalJob(flags, kind="table")
+    job = LocalJob(flags, {}, kind="table")
     with ExitStack() as stack:
         source, out = stack.enter_context(files.opened(file, output, format, "table"))
         assert out

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from rankfill.cli import report
 from rankfill.cli.options import flag_for, values_for
+from rankfill.schemas.features import Side
 from rankfill.schemas.params import FitParams
 from rankfill.schemas.reading import Kind, ReadAs, ReadLimits, ReadOptions
 
@@ -21,14 +22,21 @@ _TRIPLES = ReadAs(format="text", layout="long")
 class LocalJob:
     """Checks the flags at once. What takes seconds to import waits until the bar is drawn."""
 
-    def __init__(self, flags: Mapping[str, Any], kind: Kind | None = None, **defaults: Any) -> None:
+    def __init__(
+        self,
+        flags: Mapping[str, Any],
+        features: Mapping[Side, Path],
+        kind: Kind | None = None,
+        **defaults: Any,
+    ) -> None:
         from rankfill.service.settings import Settings
 
         fit_options, read_options = values_for(FitParams, flags), values_for(ReadOptions, flags)
         self.params = FitParams.of(**defaults | fit_options)
         self.limits: ReadLimits = Settings.of()
         self._read_options = ReadOptions(**read_options | ({"kind": kind} if kind else {}))
-        self._given = [*fit_options, *read_options]
+        self._given = [*fit_options, *read_options, *(f"{side}_features" for side in features)]
+        self._features = features
         self._reading_warnings: list[str] = []
 
     def model(
@@ -43,6 +51,7 @@ class LocalJob:
         from rankfill.model import load
         from rankfill.stored.model_file import is_model_file
         from rankfill.tables import read_file
+        from rankfill.tables.features import read_features
 
         if is_model_file(source):
             model = load(source)
@@ -53,6 +62,9 @@ class LocalJob:
             return model, model.read_as or _TRIPLES
 
         dataset, read_as, warnings = read_file(source, self._read_options, self.limits)
+        for side, path in self._features.items():
+            table, more = read_features(path, dataset, side, limits=self.limits)
+            dataset, warnings = dataset.with_features(side, table), warnings + more
         self._reading_warnings = warnings
         report.warn(warnings)
         self.params.check_shape(*dataset.shape)

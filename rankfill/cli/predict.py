@@ -24,6 +24,8 @@ def predict(
     pairs: PairsArgument,
     output: files.TableOutputOption = files.STANDARD_STREAM,
     format: files.TableFormatOption = None,
+    row_features: files.RowFeaturesOption = None,
+    col_features: files.ColFeaturesOption = None,
     as_json: files.JsonOption = False,
     **flags: Any,
 ) -> None:
@@ -35,7 +37,7 @@ def predict(
     # Imported here, so that --help and the other commands start quickly.
     from rankfill.cli.progress import ProgressBar
 
-    job = LocalJob(flags)
+    job = LocalJob(flags, files.features(row_features, col_features, output))
     if file == pairs == files.STANDARD_STREAM:
         raise InvalidInput("FILE and PAIRS cannot both be standard input. Name a file for one.")
     files.check_spared(pairs, output)

@@ -17,6 +17,8 @@ def recommend(
     n: Annotated[int, typer.Option("-n", "--n", min=1, help="The length of each list.")] = 10,
     output: files.TableOutputOption = files.STANDARD_STREAM,
     format: files.TableFormatOption = None,
+    row_features: files.RowFeaturesOption = None,
+    col_features: files.ColFeaturesOption = None,
     as_json: files.JsonOption = False,
     **flags: Any,
 ) -> None:
@@ -27,7 +29,9 @@ def recommend(
     # Imported here, so that --help and the other commands start quickly.
     from rankfill.cli.progress import ProgressBar
 
-    job = LocalJob(flags, recommend_by="relevance")
+    job = LocalJob(
+        flags, files.features(row_features, col_features, output), recommend_by="relevance"
+    )
     with (
         files.opened_for_table(file, output, format) as (source, out),
         ProgressBar(job.params.tolerance) as bar,

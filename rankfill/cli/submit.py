@@ -39,6 +39,8 @@ def submit(
     output: files.OutputOption = None,
     what: files.WhatOption = None,
     format: files.FormatOption = None,
+    row_features: files.RowFeaturesOption = None,
+    col_features: files.ColFeaturesOption = None,
     as_json: files.JsonOption = False,
     **flags: Any,
 ) -> None:
@@ -55,6 +57,7 @@ def submit(
     job_options, read_options = values_for(JobRequest, flags), values_for(ReadOptions, flags)
     job_options |= {"name": name} if name else {}
     what = what or files.what_is_meant(output, format)
+    features = files.features(row_features, col_features, output)
     # Options that do not go together should not cost an upload.
     request = JobRequest.of(dataset_id="", **job_options)
 
@@ -66,6 +69,9 @@ def submit(
         bar.step(f"Uploading {source.name}")
         dataset = client.upload(source, name=name, **read_options)
         report.warn(dataset.warnings)
+        for side, path in features.items():
+            dataset = client.attach_features(dataset, side, path)
+            report.warn(dataset.warnings)
         job = run_job(client, dataset, job_options, bar)
         assert job.result
         report.warn(job.result.warnings)

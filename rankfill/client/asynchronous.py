@@ -2,22 +2,23 @@
 
 import os
 import uuid
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence, Sized
 from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, Any, ClassVar, Self, TypedDict, TypeVar, Unpack
 
 from pydantic_core import from_json
 
-from rankfill.client import uploads
+from rankfill.client import arrow, uploads
+from rankfill.client.errors import ServiceError
 from rankfill.client.session import Call, Session
 from rankfill.client.transports import AsyncTransport, Transport
 from rankfill.client.uploads import Data
 from rankfill.client.waiting import Watcher
 from rankfill.client.wire import encode, given, id_of, path
-from rankfill.output import export_file
+from rankfill.output import export_file, format_of, replacing
 from rankfill.schemas import live, lookups
-from rankfill.schemas.exports import ExportWhat, FileFormat
+from rankfill.schemas.exports import DatasetPart, ExportFormat, ExportWhat, FileFormat
 from rankfill.schemas.features import Side
 from rankfill.schemas.operations import Readiness
 from rankfill.schemas.params import Ordering
@@ -138,6 +139,24 @@ class AsyncClient:
         """Every dataset, newest first."""
         return await self._list("/v1/datasets", Page[DatasetInfo])
 
+    async def export_dataset(
+        self,
+        dataset: DatasetRef,
+        to: str | os.PathLike[str] | IO[bytes],
+        *,
+        what: DatasetPart = "entries",
+        format: ExportFormat | None = None,
+    ) -> None:
+        """Stream its entries, or one side's features, to a binary file or a path."""
+        with ExitStack() as cleanup:
+            if isinstance(to, str | os.PathLike):
+                format = format or format_of(Path(to))
+                to = cleanup.enter_context(replacing(Path(to)))
+            call = Call(
+                "GET", path("datasets", dataset, "export"), {"what": what, "format": format}
+            )
+            await self._session.download(call, to.write)
+
     async def spectrum(self, dataset: DatasetRef, k: int = 50) -> Spectrum:
         """The `k` leading singular values, and the rank that they suggest."""
         call = Call("GET", path("datasets", dataset, "spectrum"), {"k": k})
@@ -229,6 +248,15 @@ class AsyncClient:
         self, model: JobRef, rows: Iterable[Id], cols: Iterable[Id]
     ) -> lookups.Predictions:
         """The estimates for many cells, pairwise, in one request."""
+        rows, cols = (ids if isinstance(ids, Sized) else list(ids) for ids in (rows, cols))
+        if body := arrow.encode_pairs(rows, cols):
+            route, headers = path("models", model, "predictions"), {"Content-Type": lookups.ARROW}
+            try:
+                answer = await self._session.send(Call("POST", route, json=body, headers=headers))
+                return arrow.decode_predictions(answer.content)
+            except ServiceError as error:
+                if error.code != "invalid_json":  # A service of the first release takes only JSON.
+                    raise
         return await self._look_up(model, "predictions", lookups.Predictions, rows=rows, cols=cols)
 
     async def recommend(

@@ -66,6 +66,7 @@ class Client:
     attach_features = _blocking(AsyncClient.attach_features)
     dataset = _blocking(AsyncClient.dataset)
     datasets = _blocking(AsyncClient.datasets)
+    export_dataset = _blocking(AsyncClient.export_dataset)
     spectrum = _blocking(AsyncClient.spectrum)
     delete_dataset = _blocking(AsyncClient.delete_dataset)
 

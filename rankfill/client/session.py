@@ -105,7 +105,7 @@ class Session:
             headers["Content-Type"] = "application/octet-stream"
         elif call.json is not None:
             content = call.json
-            headers["Content-Type"] = "application/json"
+            headers.setdefault("Content-Type", "application/json")
         seconds = self.timeout + call.extra_seconds
         return self.transport.http.build_request(
             call.method,

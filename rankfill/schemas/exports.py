@@ -6,3 +6,4 @@ ExportWhat = Literal["factors", "completed", "model", "recommendations", "table"
 ExportFormat = Literal["csv", "parquet", "npz"]
 # A table may also come back as these.
 FileFormat = Literal[ExportFormat, "xlsx", "json"]
+DatasetPart = Literal["entries", "row_features", "col_features"]

@@ -23,6 +23,7 @@ from rankfill.schemas.results import Basis, FromFeatures
 
 MAX_COUNT = 1_000_000_000
 MOST_CONDITIONS = 100
+ARROW = "application/vnd.apache.arrow.stream"
 # The lists that may be as long as the service's limit on a batch.
 BATCH_FIELDS = frozenset({"rows", "cols", "entries", "exclude", "candidates"})
 

@@ -1,5 +1,6 @@
 """Relevance and features, through the routes and the client."""
 
+import polars as pl
 import pytest
 
 from rankfill import Client
@@ -94,3 +95,11 @@ def test_an_evaluation_scores_the_lists(client, films):
     ranking = client.evaluate(films, client.upload(DATA.withheld), n=30, liked_from=5).ranking
     assert (ranking.n, ranking.liked_from) == (30, 5)
     assert ranking.entries == sum(stars == 5 for *_, stars in DATA.withheld)
+
+
+def test_a_dataset_is_exported_with_its_features(client, films, tmp_path):
+    dataset = client.job(films).dataset_id
+    client.export_dataset(dataset, tmp_path / "ratings.parquet")
+    assert sorted(pl.read_parquet(tmp_path / "ratings.parquet").rows()) == sorted(DATA.ratings)
+    client.export_dataset(dataset, tmp_path / "films.csv", what="col_features")
+    assert pl.read_csv(tmp_path / "films.csv").sort("film").equals(DATA.films.sort("film"))

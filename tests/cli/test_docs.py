@@ -21,7 +21,11 @@ def examples(page, language):
 
 
 def test_the_clients_examples(service, ratings):
-    program = [sys.executable, "-c", examples("client.md", "python")]
+    program = [
+        sys.executable,
+        "-c",
+        examples("client.md", "python") + examples("live.md", "python"),
+    ]
     subprocess.run(program, cwd=ratings.parent, env=environment({"url": service.url}), check=True)
     assert ratings.with_name("completed.parquet").exists()
     prediction = service.http.get("/v1/models/films/predictions?row=newcomer&col=i2").json()

@@ -21,7 +21,7 @@ class HardImpute(Method):
 
     def start(self, training, winner=None, warm=None):
         matrix = training.matrix(self)
-        rank = training.params.fixed_rank or min(3, matrix.shape[1] - 1)
+        rank = training.params.fixed_rank or min(4, matrix.shape[1] - 1)
         return HardImputeRun(training, matrix, Choice(self, rank))
 
 
@@ -38,7 +38,10 @@ class HardImputeRun(Run):
     def step(self, tolerance):
         filled = np.where(np.isnan(self.cells), self.z.left @ self.z.v.T, self.cells)
         u, values, vt = np.linalg.svd(filled, full_matrices=False)
-        before, self.z = self.z, LowRank(u, values, vt.T).truncated(self.choice.rank).without_empty()
+        before, self.z = (
+            self.z,
+            LowRank(u, values, vt.T).truncated(self.choice.rank).without_empty(),
+        )
         return Step(self.z.change_from(before), self.mean_square(), self.z.lam)
 
     def estimate(self):

@@ -1,13 +1,15 @@
 """Estimates for cells."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Coroutine, Sequence
+from functools import partial
 from typing import Annotated, Any
 
-from fastapi import Body, Query, Response
+from fastapi import Body, Query, Request, Response
 
-from app import answers, examples
+from app import answers, arrow_pairs, examples
+from app.bodies import JsonRoute, whole_body
 from app.long_lists import in_batches
-from app.routes.models.common import WITH_BODY, ModelLookup, model_router
+from app.routes.models.common import WITH_BODY, Lookup, ModelLookup, model_router
 from rankfill.dataset import Id
 from rankfill.errors import InvalidInput
 from rankfill.live.model import LiveModel
@@ -30,7 +32,24 @@ async def predict(
 PREDICTION_ROUTE: Any = router.routes[-1]
 
 
-@router.post("/predictions", response_model=lookups.Predictions, responses=WITH_BODY)
+class _PairsRoute(JsonRoute):
+    """It also takes Arrow."""
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        as_json = super().get_route_handler()
+
+        async def handle(request: Request) -> Response:
+            if not request.headers.get("content-type", "").startswith(lookups.ARROW):
+                return await as_json(request)
+            context, body = request.app.state.context, await whole_body(request)
+            lookup = Lookup(await context.model(request.path_params["ref"]), request, context)
+            pairs = await context.threads.batches.run(partial(arrow_pairs.read_pairs, body))
+            lookup.count(rows=pairs)
+            return await lookup.answer(arrow_pairs.predictions(lookup.model, pairs), lookups.ARROW)
+
+        return handle
+
+
 async def predict_many(
     lookup: ModelLookup,
     pairs: Annotated[lookups.PredictionsRequest, Body(openapi_examples=examples.PAIRS)],
@@ -38,6 +57,18 @@ async def predict_many(
     """Estimates for many cells. This is hundreds of times faster than asking for each."""
     lookup.count(rows=pairs.rows, cols=pairs.cols)
     return await lookup.answer(_predictions(lookup.model, pairs.rows, pairs.cols))
+
+
+_AS_ARROW = {"content": {lookups.ARROW: {"schema": {"type": "string", "format": "binary"}}}}
+router.add_api_route(
+    "/predictions",
+    predict_many,
+    methods=["POST"],
+    response_model=lookups.Predictions,
+    responses={200: _AS_ARROW, **WITH_BODY},
+    openapi_extra={"requestBody": _AS_ARROW},
+    route_class_override=_PairsRoute,
+)
 
 
 def _predictions(

@@ -48,12 +48,16 @@ class Lookup:
                     code="batch_too_large",
                 )
 
-    async def answer(self, pieces: answers.Pieces) -> Response:
+    async def answer(
+        self, pieces: answers.Pieces, media_type: str = "application/json"
+    ) -> Response:
         """Small lookups have threads of their own, and keep them only for one turn."""
         threads = self._context.threads
         first_pool = threads.batches if self._is_large else threads.lookups
         headers = answers.model_header(self.served)
-        return await respond_in_turns(self._request, pieces, first_pool, threads.batches, headers)
+        return await respond_in_turns(
+            self._request, pieces, first_pool, threads.batches, headers, media_type
+        )
 
 
 async def _look_up(ref: Ref, request: Request, context: Shared) -> Lookup:

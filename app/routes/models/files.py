@@ -1,7 +1,6 @@
 """A model as a file, and its table a page at a time."""
 
 from typing import Annotated, Any
-from urllib.parse import quote
 
 from fastapi import Query, Request, Response
 from fastapi.responses import StreamingResponse
@@ -59,7 +58,7 @@ async def export_model(
         name, media_type = f"{served.id}.rankfill", MODEL_MEDIA_TYPE
     elif what == "table" and format == own == "csv":
         media_type = media_type.replace("utf-8", served.read_as.encoding or "utf-8")
-    headers = answers.model_header(served) | {"Content-Disposition": attachment(name)}
+    headers = answers.model_header(served) | {"Content-Disposition": answers.attachment(name)}
     return await respond_in_turns(request, pieces(), pool, pool, headers, media_type)
 
 
@@ -72,13 +71,6 @@ async def get_table(
     """Some rows of a dataset of `kind=table`, as text, with the gaps filled and marked."""
 
     def pieces() -> answers.Pieces:
-        yield table_page(lookup.model, offset, limit).model_dump_json().encode()
+        yield table_page(lookup.served.model, offset, limit).model_dump_json().encode()
 
     return await lookup.answer(pieces())
-
-
-def attachment(name: str) -> str:
-    """A header holds only ASCII, so any other name is also given in the form of RFC 6266."""
-    plain = "".join(c if c.isascii() and (c.isalnum() or c in " ._-()") else "_" for c in name)
-    exact = "" if plain == name else f"; filename*=UTF-8''{quote(name, safe='', errors='replace')}"
-    return f'attachment; filename="{plain}"{exact}'

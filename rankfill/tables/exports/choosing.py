@@ -1,7 +1,7 @@
 """A model or a dataset as a file, made piece by piece so that memory stays small."""
 
 from collections.abc import Iterator
-from typing import Any, get_args
+from typing import Any, Literal, get_args
 
 import polars as pl
 
@@ -9,9 +9,10 @@ from rankfill.dataset import Dataset
 from rankfill.errors import InvalidInput
 from rankfill.model import Model
 from rankfill.schemas.exports import ExportFormat, ExportWhat, FileFormat
+from rankfill.schemas.features import Side
 from rankfill.schemas.reading import ReadAs
 from rankfill.tables.exports.arrays import completed_arrays, factor_arrays
-from rankfill.tables.exports.entries import entry_arrays, entry_sheet
+from rankfill.tables.exports.entries import entry_arrays, entry_sheet, feature_sheet
 from rankfill.tables.exports.sheets import factor_sheet, list_sheet, long_sheet, wide_sheet
 from rankfill.tables.exports.writers import Sheet, as_csv, as_npz, as_parquet
 from rankfill.tables.filling.files import companion_file, table_file
@@ -72,6 +73,14 @@ def export_entries(dataset: Dataset, format: FileFormat, read_as: ReadAs) -> Ite
     if format == "npz":
         return as_npz(entry_arrays(dataset))
     return _written(entry_sheet(dataset, read_as), format)
+
+
+def export_features(dataset: Dataset, side: Side, format: FileFormat) -> Iterator[bytes]:
+    """A line for each id that has features, with the cells as they were typed."""
+    if (features := dataset.features(side)) is None:
+        raise InvalidInput(f"The dataset's {side}s have no features.", code="no_features")
+    _require("format", format, Literal["csv", "parquet"])
+    return _written(feature_sheet(dataset.ids(side), features), format)
 
 
 def export_frame(frame: pl.DataFrame, format: FileFormat | None) -> Iterator[bytes]:

@@ -1,4 +1,4 @@
-"""A dataset's own entries as a file that reads back as the same dataset."""
+"""A dataset's own entries or features, as a file that reads back as the same."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -7,7 +7,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from rankfill.dataset import Dataset
+from rankfill.dataset import Dataset, Ids
+from rankfill.features.table import Features
 from rankfill.schemas.reading import ReadAs
 from rankfill.tables.detection.names import role_of
 from rankfill.tables.exports.arrays import id_arrays
@@ -40,6 +41,22 @@ def entry_sheet(dataset: Dataset, read_as: ReadAs) -> Sheet:
             yield pl.DataFrame(ids | {part: array[span] for part, array in numbers.items()})
 
     return Sheet([*map(name_of, ["row", "col", *numbers])], pieces(), quotes_text=True)
+
+
+def feature_sheet(ids: Ids, features: Features) -> Sheet:
+    def pieces() -> Iterator[pl.DataFrame]:
+        described = np.flatnonzero(features.described)
+        columns = [
+            (pl.Series([*column.texts, None], dtype=pl.String), column.codes)
+            for column in features.columns.values()
+        ]
+        for span in spans(len(described), len(columns)):
+            some = described[span]
+            names = pl.Series([ids[position] for position in some.tolist()], dtype=pl.String)
+            cells = [names, *(texts.gather(codes[some]) for texts, codes in columns)]
+            yield pl.DataFrame({str(place): column for place, column in enumerate(cells)})
+
+    return Sheet([features.id_column, *features.columns], pieces())
 
 
 def entry_arrays(dataset: Dataset) -> dict[str, Array]:
