@@ -16,6 +16,7 @@ from rankfill.stored.array_file import Arrays
 from rankfill.stored.parts import checked, under
 
 _ONE_GAUSSIAN = Plan(1, 1, straight=False)
+# Coarse to fine, each in whole blocks of eight Gaussians, with and without straightened numbers.
 _PLANS = (Plan(4, 4, True), Plan(12, 2, False), Plan(32, 2, True))
 _ROWS_PER_COMPONENT = 5
 

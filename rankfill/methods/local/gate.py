@@ -19,11 +19,14 @@ from rankfill.stored.parts import checked
 
 COVERAGE = 0.9
 COVERING_DEVIATIONS = 1.645
-_SLOPE = 10.0
-_OFFSET = 2.0
-_LEVEL = 0.5
+# The precisions of Gaussian priors: on a standardised sign's slope, on a col's offset, and on
+# the level that all cols share, which every held-out cell informs.
+_SLOPE_PENALTY, _OFFSET_PENALTY, _LEVEL_PENALTY = 10.0, 2.0, 0.5
 _MOST_STEPS = 30
-_HUBER = 2.0
+# A miss beyond this many typical ones counts by its size, so that no outlier decides the weights.
+_HUBER_BEND = 2.0
+# The col's mean starts with a slight weight, plus that of this many cells if few were held out.
+_USUAL_WEIGHT, _USUAL_CELLS = 0.05, 30
 
 Loss = Callable[[Floats], tuple[float, Floats]]
 
@@ -49,7 +52,8 @@ class Scorer:
         centres, scales = signs.mean(axis=0), np.maximum(signs.std(axis=0), 0.1)
         design = np.column_stack([(signs - centres) / scales, np.ones(gaps)])
         by_col = csr_array((np.ones(gaps), (cols, np.arange(gaps))), (col_count, gaps))
-        penalties = np.repeat([_SLOPE, _LEVEL, _OFFSET], [width, 1, col_count])[:, None]
+        precisions = _SLOPE_PENALTY, _LEVEL_PENALTY, _OFFSET_PENALTY
+        penalties = np.repeat(precisions, [width, 1, col_count])[:, None]
         # The search is quicker in units in which every term bends the loss about equally.
         counts = np.append(np.full(width + 1, gaps), np.bincount(cols, minlength=col_count))
         units = 1 / np.sqrt(penalties + 0.02 * counts[:, None])
@@ -94,7 +98,7 @@ def fit_gate(opinions: Opinions, gaps: Gaps, right: Floats, cols: int) -> Scorer
     """The gate whose blend is closest to the `right` answers, by a pseudo-Huber loss."""
     misses = opinions.answers - right[:, None]
     typical = np.mean(gaps.total(misses[:, 1:].mean(axis=1) ** 2)) + 1e-6
-    bend = _HUBER**2 * typical
+    bend = _HUBER_BEND**2 * typical
 
     def loss(scores: Floats) -> tuple[float, Floats]:
         weights = _softmax(scores)
@@ -104,7 +108,7 @@ def fit_gate(opinions: Opinions, gaps: Gaps, right: Floats, cols: int) -> Scorer
         return float(np.sum(roots - 1)) * bend / typical * 2, pulls * (2 / typical / roots)[:, None]
 
     start = np.zeros((cols, misses.shape[1]))
-    start[:, 0] = np.log(30 / len(right) * cols + 0.05)
+    start[:, 0] = np.log(_USUAL_CELLS / len(right) * cols + _USUAL_WEIGHT)
     return Scorer.fit(opinions.signs, gaps.cols, start, loss)
 
 

@@ -15,16 +15,17 @@ from rankfill.methods.local.gaussians import LANES, Conditionals, condition, in_
 from rankfill.stored.array_file import Arrays
 from rankfill.stored.parts import checked
 
+# Few, since mixtures that still differ from each other make a better average.
 _STEPS = 5
+# Student's degrees of freedom: an outlying row bends its component little.
 _FREEDOM = 6.0
-_NUMBER_RIDGE = 3e-4
-_LABEL_RIDGE = 0.02
-_POOL = 0.5
-_POOL0 = 3
-_DIAG = 0.1
-_GLOBAL = 0.02
-_TEMPER = 0.0
-_JITTER = 1.0
+# Added to each variance, so that an exact relation or a label that is constant in one component
+# leaves the covariance invertible in single precision. A number's is a share of its variance.
+_NUMBER_RIDGE, _LABEL_RIDGE = 3e-4, 0.02
+# A component's covariance starts from the pooled one as if it had seen this many rows of it.
+_POOLED_ROWS, _POOLED_ROWS_PER_COL = 3, 0.5
+# The pooled one starts likewise from its diagonal.
+_DIAGONAL_ROWS_PER_COL = 0.1
 
 
 class Plan(NamedTuple):
@@ -78,10 +79,10 @@ class Mixtures:
         centres = sums[:, -1:, :-1] / weights
         lower = np.tril(sums[:, :-1, :-1] - weights * centres.mT * centres + counts * doubts)
         scatter = (lower + np.tril(lower, -1).mT).reshape(plan.repeats, plan.size, width, width)
-        loose_rows = _DIAG * width
+        loose_rows = _DIAGONAL_ROWS_PER_COL * width
         pooled = scatter.sum(axis=1, keepdims=True)
         pooled = (pooled + loose_rows * np.diag(prior.variances)) / (rows + loose_rows)
-        pooled_rows = _POOL0 + _POOL * width
+        pooled_rows = _POOLED_ROWS + _POOLED_ROWS_PER_COL * width
         covariances = (scatter + pooled_rows * pooled).reshape(-1, width, width)
         covariances = covariances / (counts + pooled_rows) + np.diag(prior.ridges)
         log_priors = np.log(counts.ravel() + 1e-3) - np.linalg.slogdet(covariances)[1] / 2
@@ -97,7 +98,6 @@ class Mixtures:
         known = np.sum(~missing, axis=1, keepdims=True, dtype=np.float32)
         tails = (_FREEDOM + known) * np.log(1 + given.distances / _FREEDOM)
         logs = self.log_priors - (given.log_dets + tails) / 2
-        logs = logs / (1 + _TEMPER * known)
         logs = logs.reshape(len(logs), len(self.log_priors) // self.size, self.size)
         shares = np.exp(np.maximum(logs - logs.max(axis=2, keepdims=True), -30))
         shares /= shares.sum(axis=2, keepdims=True)
@@ -179,7 +179,7 @@ def _first_clusters(start: Floats, plan: Plan, random: np.random.Generator) -> F
     """(rows, repeats * size) of 0 or 1, by two steps of k-means under randomly weighted cols."""
     shares = []
     for _ in range(plan.repeats):
-        weights = np.exp(_JITTER * random.normal(size=start.shape[1]) / 2)
+        weights = np.exp(random.normal(size=start.shape[1]) / 2)
         points = start * (weights / np.maximum(start.std(axis=0), 0.3)).astype(np.float32)
         centres = points[random.choice(len(points), plan.size, replace=False)]
         for _ in range(2):

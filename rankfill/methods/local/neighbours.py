@@ -18,11 +18,14 @@ from rankfill.numerics.compiling import kernel
 from rankfill.stored.array_file import Arrays
 from rankfill.stored.parts import checked
 
+# Enough that some of them have the wanted col, even with half of the table missing.
 _NEAREST = 32
+# Cells within this share of their column count as equal.
 _LEAST_SHARE = 0.01
+# A donor's guessed cell is further off by this part of the guess's deviation, in ranks.
 _BLUR = 0.5
-_SHARP = 2.0
-_BROAD = 1.0
+# How quickly a donor's weight falls with its log distance, for each of the two experts.
+_SHARP, _BROAD = 2.0, 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +53,7 @@ class Donors:
             mean, deviation = means[:, place], np.sqrt(variances[gaps, place])
             ranks[col] = _ranks(known, mean)[0]
             low, high = (np.searchsorted(known, mean[gaps] + s * deviation) for s in (-1, 1))
-            blurs[col, gaps] = _BLUR * (high - low) / len(known) / 2 + 0.01
+            blurs[col, gaps] = _BLUR * (high - low) / len(known) / 2 + _LEAST_SHARE
         return cls(values, ranks, blurs)
 
     @cached_property

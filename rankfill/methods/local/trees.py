@@ -13,9 +13,10 @@ from rankfill.numerics.threads import in_threads
 from rankfill.stored.array_file import Arrays
 from rankfill.stored.parts import checked
 
+# Few for a forest, since its answer is averaged with those of the other experts.
 _TREES = 24
-_MOST_TRIES = 12
-_TRY = 0.7
+# A split is the best of one random cut for each of this share of the inputs, up to a limit.
+_TRIED_SHARE, _MOST_TRIES = 0.7, 12
 _FEWEST_TO_SPLIT = 5
 # Leaves grow with the rows, so that a tree stays near this many splits.
 _SPLITS = 600
@@ -44,7 +45,7 @@ class Forests:
         def grow(col: int) -> tuple[Ints, Ints, Ints, Floats]:
             rows = np.flatnonzero(~np.isnan(standard[:, col])).astype(np.uint32)
             inputs = np.flatnonzero(encoding.point_cols != col)
-            tries = min(int(np.ceil(_TRY * len(inputs))), _MOST_TRIES)
+            tries = min(int(np.ceil(_TRIED_SHARE * len(inputs))), _MOST_TRIES)
             fewest = max(_FEWEST_TO_SPLIT, len(rows) // _SPLITS)
             roots, room = np.empty(_TREES, np.int32), _TREES * (2 * len(rows) + 1)
             nodes = np.empty(room, np.int16), np.empty(room, np.int32), np.empty(room, np.float32)
