@@ -19,6 +19,7 @@ WHOLE = pd.DataFrame(
         "count": pd.array((20 + 5 * SIZE).round().astype(int), "Int16"),
         "word": np.where(SIZE > 0, "big", "none"),
         "grade": pd.Categorical(np.where(SIZE > 0.5, 7, 3), [7, 5, 3], ordered=True),
+        "band": pd.cut(SIZE, [-9, 0, 9]),
         "flag": pd.array(SIZE > -0.5, "boolean"),
         "truth": pd.Series(SIZE < 0.2, dtype=object),
         "price": [Decimal(f"{9 + size:.2f}") for size in SIZE],

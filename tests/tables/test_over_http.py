@@ -38,7 +38,9 @@ def test_the_client_goes_by_the_name_of_the_file(service, job_id, tmp_path):
     drawn = gzip.decompress((tmp_path / "a.tsv.gz").read_bytes())
     assert drawn != own.getvalue()
     assert drawn.splitlines()[:2] == PANEL.splitlines()[:2]
-    assert pl.read_parquet(tmp_path / "b.parquet").equals(pl.read_csv(own.getvalue(), separator="\t"))
+    assert pl.read_parquet(tmp_path / "b.parquet").equals(
+        pl.read_csv(own.getvalue(), separator="\t")
+    )
 
 
 def test_ratings_have_lists_and_no_table(service):

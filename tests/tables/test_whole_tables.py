@@ -67,6 +67,8 @@ def test_stray_words_and_empty_columns_are_named(read):
 
 def test_ids_that_repeat_or_are_absent_give_way_to_positions(read):
     assert list(read("id,a,b\nx,1,2\ny,3,\n", kind="table").dataset.row_ids) == ["x", "y"]
+    late = read("member,a,name\n,-,\nyes,1,x\nyes,,y\nno,2,z\nno,4,w\n", kind="table")
+    assert list(late.dataset.row_ids) == [*"xyzw"]
     for second in ("x", ""):
         reading = read(f"id,a,b\nx,1,2\n{second},3,\n", kind="table", row_column="id")
         assert list(reading.dataset.row_ids) == ["0", "1"]

@@ -15,6 +15,7 @@ from rankfill.tables.detection.columns import Column, columns_of
 from rankfill.tables.detection.contents import Content, are_answers, content_of
 from rankfill.tables.detection.given import given_parts
 from rankfill.tables.detection.layout import counts_rows, id_column
+from rankfill.tables.detection.names import names_ids
 from rankfill.tables.formats.sheet_xml import Workbook
 from rankfill.tables.formats.sources import Source
 from rankfill.tables.notes import NO_NOTES, Notes, listed, quoted
@@ -67,10 +68,16 @@ class _Builder:
         columns = [c for c in columns if not c.is_empty or not self._is_blank(c.position)]
         counter = columns[0] if counts_rows(table, columns) else None
         ids = asked_ids or id_column(table, columns) or counter
-        self._drop_other_lines(columns, has_ids=ids is not None)
         if ids and not asked_ids and ids.has_fractions:
             ids = None
-        self._read_ids(ids, is_asked=asked_ids is not None)
+        self._drop_other_lines(columns, ids)
+        named = [c for c in columns if c.could_be_ids and names_ids(c.name or "") and c.is_text]
+        self._read_ids([asked_ids] if asked_ids else [*filter(None, [ids]), *named])
+        if asked_ids and self._id_position is None:
+            self._notes += Notes.warning(
+                f"Column {quoted(table.label(asked_ids.position))} does not tell every row apart, "
+                "so rows got their positions as ids."
+            )
         for column in columns:
             at = column.position
             if at == self._id_position:
@@ -87,12 +94,15 @@ class _Builder:
     def _is_blank(self, position: int) -> bool:
         return bool(self._grid.strings(position).is_null().all())
 
-    def _drop_other_lines(self, columns: list[Column], has_ids: bool) -> None:
+    def _drop_other_lines(self, columns: list[Column], ids: Column | None) -> None:
         """Spacers, totals and footnotes are no rows, and must not be filled."""
         grid, format = self._grid, self._table.form.format
         if format not in ("text", "xlsx") or not columns:
             return
         blank = grid.filled == 0
+        if ids:
+            only_gaps = np.isnan(grid.values).all(axis=0) & ~grid.words.any(axis=0)
+            blank |= only_gaps & grid.strings(ids.position).is_null().to_numpy()
         other = grid.is_lone & (self._table.width > 2)
         # Footnotes stand at the end, under an empty line, and have one cell each.
         after_space = blank | (np.diff(grid.lines, prepend=grid.lines[0]) > 1)
@@ -103,26 +113,22 @@ class _Builder:
             other[rows[-1]] = name.lower().rstrip(":") in TOTALS
         # Without ids, a line of bare separators is how a row of gaps is written.
         trailing = np.logical_and.accumulate((blank | other)[::-1])[::-1]
-        dropped = other | (blank if has_ids or format == "xlsx" else trailing)
+        dropped = other | (blank if ids or format == "xlsx" else trailing)
         if dropped.all():
             return
         self._notes += Notes(skipped_lines=int(dropped.sum()))
         self._notes += Notes.on_lines("Totals or notes were left alone", grid.lines[other & ~blank])
         grid.keep_rows(~dropped)
 
-    def _read_ids(self, ids: Column | None, is_asked: bool) -> None:
-        if ids:
+    def _read_ids(self, candidates: list[Column]) -> None:
+        """The first that tells every row apart, or else positions."""
+        for ids in candidates:
             names = self._grid.strings(ids.position)
             longest = self._rules.limits.max_id_length
             are_short = not (names.str.len_chars() > longest).any()
             if not names.has_nulls() and names.is_unique().all() and are_short:
                 self._id_position, self._row_ids = ids.position, Ids(names.to_list())
                 return
-            if is_asked:
-                self._notes += Notes.warning(
-                    f"Column {quoted(self._table.label(ids.position))} does not tell every row "
-                    "apart, so rows got their positions as ids."
-                )
         self._row_ids = Ids.counting(len(self._grid.lines))
 
     def built(self, encoding: str | None) -> Built:

@@ -78,14 +78,17 @@ def _name_text(name: object) -> str:
 
 def _with_labels_typed(column: Any) -> pl.Series:
     """Where text matters, categories and truths must not be taken for the numbers 1 and 0."""
-    cells = _from_pandas(column)
     if column.dtype.kind == "m":
         return pl.Series(pl.from_pandas(column.rename("cells")))
+    if column.dtype.name == "category":
+        # The code of a gap is -1, and so points at the null.
+        labels = pl.Series([*map(cell_text, column.dtype.categories), None], dtype=pl.String)
+        return labels.gather(column.array.codes.astype(int)).cast(pl.Categorical)
+    cells = _from_pandas(column)
     if cells.dtype != pl.String or cells.is_null().all():
         return cells
-    if all(isinstance(cell, bool | np.bool_) for cell in column.dropna()):
-        return cells == "1"
-    return cells.cast(pl.Categorical) if column.dtype.name == "category" else cells
+    are_truths = all(isinstance(cell, bool | np.bool_) for cell in column.dropna())
+    return cells == "1" if are_truths else cells
 
 
 def _from_pandas(column: Any) -> pl.Series:
