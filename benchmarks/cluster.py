@@ -90,8 +90,7 @@ def sweep_costs(dataset, params):
     def mark(_):
         marks.append((time.perf_counter(), psutil.net_io_counters(pernic=True)["lo"].bytes_sent))
 
-    endless = params.model_copy(update={"tolerance": 0, "max_iterations": TIMED_SWEEPS + 1})
-    fit(dataset, endless, on_iteration=mark)
+    fit(dataset, params.model_copy(update={"max_iterations": TIMED_SWEEPS + 1}), on_iteration=mark)
     return np.diff(marks, axis=0)
 
 

@@ -45,11 +45,13 @@ class StoreDataset(Errand):
         once = Idempotency.of_upload(self.key, self.path, asked)
         if earlier := datasets.earlier(once):
             return earlier
+        like = datasets.get(self.parent_id).read_as if self.parent_id else None
         if (source := asked_source(self.path)) is not None:
             root, scheduler = settings.source_root, settings.dask_scheduler
-            reading = read_source(root, source, self.options, settings, self.path.parent, scheduler)
+            reading = read_source(
+                root, source, self.options, settings, self.path.parent, scheduler, like
+            )
         else:
-            like = datasets.get(self.parent_id).read_as if self.parent_id else None
             reading = read_file(self.path, self.options, settings, like=like)
         self.path.unlink()  # The dataset may need its room.
         if self.parent_id is None:

@@ -6,12 +6,17 @@ holds goes when its client does, however that ends, which is not so of scattered
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from time import monotonic
 from typing import Any
 from uuid import uuid4
 from weakref import WeakValueDictionary
 
+from rankfill.cluster.heap import trim_heap
 from rankfill.entries import Entries
 from rankfill.numerics.threads import serial_blas, using_threads
+
+# More often, and each sweep would pay for fetching the same pages again.
+_SECONDS_BETWEEN_TRIMS = 5
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,7 @@ class Holder:
     def __init__(self, threads: int) -> None:
         self.threads, self.name = threads, uuid4().hex
         self.shards: dict[int, Entries] = {}
+        self._next_trim = 0.0
         _HOLDERS[self.name] = self
 
     def introduce(self) -> str:
@@ -49,6 +55,9 @@ class Holder:
         """Of a shard that it keeps, it tells the length and the precision."""
         for number in unwanted:
             self.shards.pop(number, None)
+        if order.keep_as is not None or monotonic() > self._next_trim:
+            trim_heap()
+            self._next_trim = monotonic() + _SECONDS_BETWEEN_TRIMS
         args = [self.shards[arg.number] if isinstance(arg, Held) else arg for arg in order.args]
         with using_threads(self.threads), serial_blas:
             result = order.work(*args)
@@ -70,3 +79,4 @@ def transpose_shard(name: str, shard: int) -> Entries:
 
 def keep_joined(name: str, keep_as: int, *blocks: Entries) -> None:
     _HOLDERS[name].shards[keep_as] = Entries.side_by_side(blocks)
+    trim_heap()

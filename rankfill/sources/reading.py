@@ -51,10 +51,11 @@ def read_source(
     limits: ReadLimits,
     scratch: Path,
     scheduler: str | None = None,
+    like: ReadAs | None = None,
 ) -> Reading:
     """The files under `root` that `pattern` matches, as one table.
 
-    The entries are memory-mapped from nameless files in `scratch`.
+    The entries are memory-mapped from nameless files in `scratch`. `like` is as for an upload.
     """
     if root is None:
         raise InvalidInput(
@@ -65,7 +66,7 @@ def read_source(
     parts = {quoted(path): File(place, path) for path in matching(place, pattern)}
     # Settings are limits too, and hold secrets that no worker needs.
     limits = ReadLimits(**{name: getattr(limits, name) for name in ReadLimits.model_fields})
-    rules = Rules(ReadOptions(**_given(options)), limits)
+    rules = Rules(ReadOptions(**_given(options)), limits, like)
     if scheduler is None:
         return _read(Here(), parts, rules, scratch)
     with connected(scheduler) as client:

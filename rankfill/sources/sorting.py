@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rankfill.arrays import Floats, Ints
+from rankfill.cluster.heap import trim_heap
 from rankfill.entries import Entries
 from rankfill.errors import InvalidInput
 from rankfill.schemas.reading import Kind
@@ -37,6 +38,7 @@ def sampled_rows(piece: Piece, row_ids: Any) -> Ints:
 
 def deal(piece: Piece, row_ids: Any, col_ids: Any, cuts: Ints) -> list[Lines]:
     """Its lines for each block, of the rows from one cut to the next, which count from 0."""
+    trim_heap()
     own, rows = piece.lines, _positions(piece.row_ids, row_ids)
     block_of_row = (np.searchsorted(cuts, rows, "right") - 1).astype(np.uint16)
     lines = own._replace(
@@ -51,6 +53,7 @@ def deal(piece: Piece, row_ids: Any, col_ids: Any, cuts: Ints) -> list[Lines]:
 
 def merge(shape: tuple[int, int], kind: Kind, duplicates: str, *parts: Lines) -> Block:
     """By the rules of an upload. `parts` are in the order of their files."""
+    trim_heap()
     rows, cols = np.concatenate([p.rows for p in parts]), np.concatenate([p.cols for p in parts])
     values, adds_up = np.concatenate([part.values for part in parts]), kind == "interactions"
     entries = Entries.from_triples(

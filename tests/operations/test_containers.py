@@ -9,10 +9,12 @@ import sys
 from contextlib import ExitStack
 from pathlib import Path
 
+import distributed
 import pytest
 import yaml
 
 from rankfill.client import Client
+from rankfill.cluster.workers import ready_workers
 from rankfill.service.settings import Settings
 from tests.support.service import (
     RANKFILL,
@@ -69,6 +71,20 @@ def test_only_the_api_is_published_and_only_on_loopback():
         name: service["ports"] for name, service in services().items() if "ports" in service
     }
     assert published == {"api": ["127.0.0.1:8000:8000"]}
+
+
+def test_the_dask_profile_starts_a_cluster(tmp_path):
+    port = str(free_port())
+    text = COMPOSE.replace("//dask-scheduler:", "//127.0.0.1:").replace("0.0.0.0", "127.0.0.1")
+    local = services(text.replace("8786", port))
+    profile = [service for service in local.values() if service.get("profiles") == ["dask"]]
+    assert [service["volumes"] for service in profile] == [["sources:/sources:ro"]] * 2
+    with ExitStack() as stack:
+        for service in profile:
+            command = [*service["entrypoint"], *service["command"], "--host", "127.0.0.1"]
+            stack.enter_context(Process(sys.executable, "-m", *command, cwd=tmp_path))
+        with distributed.Client(f"tcp://127.0.0.1:{port}", timeout=120) as client:
+            assert len(ready_workers(client)) == 1
 
 
 def test_the_api_may_listen_on_the_containers_network(monkeypatch):
