@@ -8,6 +8,7 @@ import pytest
 
 import rankfill
 from tests.cli.running import fail, succeed
+from tests.support.service import ratings_csv
 
 pytestmark = pytest.mark.usefixtures("service")  # Which has compiled the kernels.
 
@@ -29,10 +30,11 @@ def test_impute_refuses_before_any_work(ratings, tmp_path):
 
 
 def test_recommend_lists_what_each_row_lacks(ratings):
+    ratings.write_bytes(ratings_csv(rows=200, cols=40))
     done = succeed("recommend", ratings, "-n", 2)
     lists = pl.read_csv(io.StringIO(done.stdout))
     assert lists.columns[:4] == ["user", "item", "rank", "score"]
-    assert (lists["user"].n_unique(), lists["rank"].max()) == (30, 2)
+    assert (lists["user"].n_unique(), lists["rank"].max()) == (200, 2)
     assert lists.join(pl.read_csv(ratings), ["user", "item"]).is_empty()
     assert "most popular" in done.stderr
 
