@@ -63,11 +63,11 @@ class Training:
             return method.fits_offsets
         return self.params.center == "offsets"
 
-    def matrix(self, method: Method) -> WorkingMatrix:
+    def matrix(self, method: Method, rank_cap: int = 1) -> WorkingMatrix:
         if not self.centres(method):
             origin = replace(self._levels, mean=0.0, col_offsets=np.zeros(self.entries.shape[1]))
         elif method.fits_offsets:
             origin = self._levels
         else:
             origin = self.baseline
-        return WorkingMatrix(self.entries, origin)
+        return WorkingMatrix(self.entries, origin, rank_cap)

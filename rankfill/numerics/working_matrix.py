@@ -21,6 +21,8 @@ PerSide = TypeVar("PerSide")
 
 # Bounds inside the iterations can cost a scan of every cell, so they stop here.
 MOST_CLIPPED_CELLS = 50_000_000
+# Or here, in cells times the rank that may be reached.
+_MOST_CLIPPING_WORK = 4_000_000_000
 
 _FLOAT32_ROUNDING = float(np.finfo(np.float32).eps)
 # Below this share of the data, a residual taken from float32 Gram matrices is mostly rounding.
@@ -45,8 +47,8 @@ class WorkingMatrix:
     Values are float32 until a solver asks for more.
     """
 
-    def __init__(self, entries: Shards, origin: Estimate) -> None:
-        self._source, self.origin = entries, origin
+    def __init__(self, entries: Shards, origin: Estimate, rank_cap: int = 1) -> None:
+        self._source, self.origin, self._rank_cap = entries, origin, rank_cap
         self.flipped = entries.shape[0] < entries.shape[1]
         self.shape = (max(entries.shape), min(entries.shape))
         self.count = len(entries)
@@ -69,9 +71,11 @@ class WorkingMatrix:
 
     @property
     def clips(self) -> bool:
-        return (
-            self.origin.bounds is not None and self.shape[0] * self.shape[1] <= MOST_CLIPPED_CELLS
+        cells = self.shape[0] * self.shape[1]
+        is_affordable = (
+            cells <= MOST_CLIPPED_CELLS and cells * self._rank_cap <= _MOST_CLIPPING_WORK
         )
+        return self.origin.bounds is not None and is_affordable
 
     def use_float64(self) -> None:
         if not self.precise:

@@ -2,6 +2,7 @@
 
 import inspect
 import os
+from importlib import import_module
 from pathlib import Path
 from typing import ClassVar
 
@@ -12,7 +13,6 @@ from rankfill.methods.protocol import Choice, Method, Run
 from rankfill.methods.registry import METHODS, Listing
 from rankfill.numerics.loop import Step
 from rankfill.numerics.low_rank import LowRank
-from tests.numerics import test_contract
 
 
 class HardImpute(Method):
@@ -56,7 +56,7 @@ LISTING = Listing(lambda: HardImpute)
 # Every test of the suite that takes a method is collected here again.
 globals().update(
     (name, test)
-    for name, test in vars(test_contract).items()
+    for name, test in vars(import_module("tests.numerics.test_contract")).items()
     if name.startswith("test_")
     and "method" in inspect.signature(test).parameters
     and not hasattr(test, "hypothesis")

@@ -36,6 +36,15 @@ def test_each_form_ends_at_a_fixed_point(threshold, rank, bounds, solver):
     assert distance(oracle.soft_step(matrix, z, levels, bounds), z) < 1e-6
 
 
+def test_sweeps_by_descent_at_a_high_rank_reach_the_same_fixed_point():
+    matrix, _ = low_rank(130, 110, sigma=1)
+    options = {"threshold": 2, "bounds": None, "tolerance": 1e-14, "max_iterations": 1000}
+    model, steps = history(matrix, method="soft-impute", **options)
+    assert model.result.rank > 64
+    assert distance(oracle.soft_step(matrix, dense(model), [2] * 110), dense(model)) < 1e-6
+    assert np.all(np.diff([step.objective for step in steps]) < 1e-9 * steps[-1].objective)
+
+
 @settings(max_examples=80, derandomize=True, deadline=None, database=None)
 @given(
     seed=st.integers(0, 10**6),

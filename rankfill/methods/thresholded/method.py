@@ -57,14 +57,14 @@ class SoftImpute(Method):
     def start(
         self, training: Training, winner: Trial | None = None, warm: WarmStart | None = None
     ) -> Run:
-        params, matrix = training.params, training.matrix(self)
+        cap = winner.choice.rank if winner else _full_rank_cap(training, self)
+        params, matrix = training.params, training.matrix(self, cap)
         if winner:
             choice = winner.choice
         elif params.threshold == "auto":
-            level = _UNSCORED_THRESHOLD * zero_threshold(matrix)
-            choice = Choice(self, _full_rank_cap(training, self), level)
+            choice = Choice(self, cap, _UNSCORED_THRESHOLD * zero_threshold(matrix))
         else:
-            choice = Choice(self, _full_rank_cap(training, self), params.threshold)
+            choice = Choice(self, cap, params.threshold)
         start = _start(params, matrix, winner, warm)
         return FixedLevelsRun(training, matrix, choice, start, params.solver)
 

@@ -13,7 +13,7 @@ from rankfill.methods.thresholded.solvers import AlsSolver, SvdSolver, SweepSolv
 from rankfill.methods.thresholded.thresholds import Adaptive, Fixed
 from rankfill.numerics.loop import Step
 from rankfill.numerics.low_rank import LowRank
-from rankfill.numerics.working_matrix import MOST_CLIPPED_CELLS, WorkingMatrix
+from rankfill.numerics.working_matrix import WorkingMatrix
 from rankfill.schemas.params import SolverName
 
 _SOLVERS: dict[SolverName, type[ThresholdSolver]] = {
@@ -48,8 +48,8 @@ class ThresholdRun(Run):
         yield from self._about_rank()
         if self.training.bounds and not self.matrix.clips:
             yield (
-                f"The matrix has over {MOST_CLIPPED_CELLS:,} cells, so the bounds clip the "
-                "predictions only, and not each iteration."
+                "The matrix is too large, for its rank cap, to be scanned in each iteration, "
+                "so the bounds clip the predictions only."
             )
 
     def _about_rank(self) -> Iterator[str]:

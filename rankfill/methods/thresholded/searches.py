@@ -68,7 +68,7 @@ def _widest_gap_beside(centre: int, ranks: list[int]) -> int | None:
 def best_threshold(selection: Selection, cap: Choice) -> Trial:
     """softImpute down a path of levels, from the smallest that gives zero."""
     training = selection.training
-    matrix, stopping = training.matrix(cap.method), _path_stopping(training.params)
+    matrix, stopping = training.matrix(cap.method, cap.rank), _path_stopping(training.params)
     level, z = zero_threshold(matrix), LowRank.zero(*matrix.shape)
     errors: list[float] = []
     for _ in range(_MOST_THRESHOLDS):

@@ -8,7 +8,7 @@ import numpy as np
 from rankfill.arrays import Floats
 from rankfill.estimate import Estimate
 from rankfill.methods.thresholded.filled import Filled, Residual
-from rankfill.methods.thresholded.half_sweep import regress_rows
+from rankfill.methods.thresholded.half_sweep import HIGHEST_EXACT_RANK, regress_rows
 from rankfill.methods.thresholded.thresholds import Levels, Rule
 from rankfill.numerics.linalg import block_width
 from rankfill.numerics.loop import Step
@@ -27,6 +27,8 @@ class _Accuracy(NamedTuple):
 
 _EXACT = _Accuracy(1e-10, 100, widens=True)
 _CAREFUL = _Accuracy(1e-4, 8, widens=False)
+# At a high rank each further step costs several sweeps, and the block has many spare vectors.
+_BRIEF = _Accuracy(1e-4, 2, widens=False)
 _QUICK = _Accuracy(0, 1, widens=False)
 # Well-observed data all but converges within these, and has no use for momentum.
 _SWEEPS_BEFORE_MOMENTUM = 5
@@ -85,7 +87,7 @@ class ThresholdSolver(ABC):
 
     def _confirm(self) -> None:
         """Alternating steps can neither revive a component nor quite end one. The SVD can."""
-        self._threshold_svd(_CAREFUL)
+        self._threshold_svd(_CAREFUL if self.z.rank <= HIGHEST_EXACT_RANK else _BRIEF)
 
     def _threshold_svd(self, accuracy: _Accuracy) -> None:
         """Replace Z by the thresholded SVD of its filled matrix.
@@ -171,9 +173,12 @@ class SweepSolver(ThresholdSolver):
     def _advance(self, tolerance: float) -> None:
         self.matrix.ensure_precision(tolerance, self.loss / self.matrix.count, self._conditioning)
         if self.rule.finds_rank:
-            if tolerance < _FLOAT32_OBJECTIVE:
+            # Descent sums its loss from the residuals, which float32 hardly blurs.
+            descends = self.z.rank > HIGHEST_EXACT_RANK and not self.matrix.clips
+            if tolerance < _FLOAT32_OBJECTIVE and not descends:
                 self.matrix.use_float64()
-            self._threshold_svd(_QUICK)
+            if not (descends and self.z.rank == self.rule.rank_cap):
+                self._threshold_svd(_QUICK)
         previous, self._previous = self._previous, self.z
         self._sweeps += 1
         if previous and previous.rank == self.z.rank > 0 and self._sweeps > _SWEEPS_BEFORE_MOMENTUM:
@@ -212,7 +217,7 @@ class SweepSolver(ThresholdSolver):
         ridge = self._levels.tau / z.lam
         if self._has_singular_rows:
             ridge = np.maximum(ridge, _least_ridge(z))
-        fits = regress_rows(side, z, ridge)
+        fits = regress_rows(side, z, ridge, may_be_rough=self.rule.finds_rank)
         if fits.worst_conditioning > _SINGULAR and not self._has_singular_rows:
             self._has_singular_rows = True
             return self._half_sweep(side, z)
