@@ -39,8 +39,8 @@ def peak_memory(service):
         workers = service.children("worker")
         kinds = {kind: service.children(kind) for kind in ("app", "worker", "valkey")}
         while not done.wait(0.05):
-            horses = [horse for worker in workers for horse in worker.children()]
-            for kind, processes in (kinds | {"work horse": horses}).items():
+            fits = [fit for worker in workers for fit in worker.children()]
+            for kind, processes in (kinds | {"fit": fits}).items():
                 for process in processes:
                     peaks[kind] = max(peaks.get(kind, 0), high_water_mark(process))
 

@@ -1,7 +1,7 @@
 """Errors of predictions."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -39,6 +39,14 @@ class Misses(NamedTuple):
     def scores(self, value_range: float) -> Scores:
         nmae = self.mean_size / value_range if value_range > 0 else None
         return Scores(rmse=self.rms, mae=self.mean_size, nmae=nmae, entries=self.entries)
+
+
+Metric = Callable[[Misses], float]
+"""One number for some errors. Lower is better."""
+
+
+def by_rmse(misses: Misses) -> float:
+    return misses.rms
 
 
 def score(predicted: Floats, actual: Floats, value_range: float) -> Scores:

@@ -62,10 +62,10 @@ def test_a_damaged_local_copy_is_fetched_again(stored, tmp_path):
 
 
 @folder_only
-@pytest.mark.parametrize("shelf", ["jobs", "models", "datasets", "matrices"])
-def test_a_file_of_a_newer_release_is_refused(open_store, tmp_path, shelf):
+@pytest.mark.parametrize("folder", ["jobs", "models", "datasets", "matrices"])
+def test_a_file_of_a_newer_release_is_refused(open_store, tmp_path, folder):
     job_id = add_model(open_store())
-    (path,) = (tmp_path / "data" / shelf).iterdir()
+    (path,) = (tmp_path / "data" / folder).iterdir()
     now, newer = (b'{"format":%d' % version for version in (FORMAT, FORMAT + 1))
     path.write_bytes(path.read_bytes().replace(now, newer, 1))
     with pytest.raises(Unreadable, match="Upgrade rankfill") as refusal:

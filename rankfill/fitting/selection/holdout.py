@@ -9,7 +9,7 @@ from rankfill.arrays import Floats, Mask
 from rankfill.entries import Entries
 from rankfill.estimate import Estimate
 from rankfill.fitting.training import Training
-from rankfill.metrics.errors import Misses, root_mean_square
+from rankfill.metrics.errors import Metric, Misses, by_rmse, root_mean_square
 from rankfill.numerics.shards import Shards, stacked
 from rankfill.numerics.summaries import every_nth, value_range
 from rankfill.schemas.results import Scores
@@ -29,10 +29,10 @@ class Measured(NamedTuple):
 
 
 class Split:
-    def __init__(self, whole: Training, held: Mask) -> None:
+    def __init__(self, whole: Training, held: Mask, metric: Metric = by_rmse) -> None:
         self.training, self.held = whole.where(~held), whole.entries.where(held)
         low, high = value_range(whole.entries)
-        self._range = high - low
+        self._range, self._metric = high - low, metric
 
     @staticmethod
     def is_possible(entries: Shards, held: int) -> bool:
@@ -41,7 +41,7 @@ class Split:
     def measure(self, estimate: Estimate) -> Measured:
         answers = self.held.map(_misses, estimate.per_row(), self._weights)
         plain, weighted = map(Misses.together, zip(*answers, strict=True))
-        return Measured(plain.scores(self._range), weighted.rms)
+        return Measured(plain.scores(self._range), self._metric(weighted))
 
     def scores(self, estimate: Estimate) -> Scores:
         return self.measure(estimate).scores
