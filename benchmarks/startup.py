@@ -27,8 +27,9 @@ def small_ratings():
 
 def seconds(command, folder):
     caches = {"NUMBA_CACHE_DIR": f"{folder}/numba", "XDG_CACHE_HOME": f"{folder}/cache"}
+    variables = os.environ | caches | {"PYTHONDONTWRITEBYTECODE": ""}  # As pip leaves a package.
     start = time.perf_counter()
-    subprocess.run(command, cwd=folder, env=os.environ | caches, check=True, capture_output=True)
+    subprocess.run(command, cwd=folder, env=variables, check=True, capture_output=True)
     return time.perf_counter() - start
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rankfill.cli import report
+from rankfill.cli.head_start import head_start
 from rankfill.cli.options import flag_for, values_for
 from rankfill.schemas.features import Side
 from rankfill.schemas.params import FitParams
@@ -47,6 +48,12 @@ class LocalJob:
     ) -> tuple["Model", ReadAs]:
         """The model that FILE is, or one fitted to it. `before_work` sees the data first."""
         bar.step(f"Reading {source.name}")
+        with head_start():
+            return self._model(source, bar, before_work)
+
+    def _model(
+        self, source: Path, bar: "ProgressBar", before_work: Callable[["Dataset", ReadAs], None]
+    ) -> tuple["Model", ReadAs]:
         from rankfill.fitting import fit
         from rankfill.model import load
         from rankfill.stored.model_file import is_model_file

@@ -140,32 +140,41 @@ def is_sorted(rows: Ints, cols: Ints) -> bool:
     return True
 
 
-@kernel
+@hot_kernel
 def merge_repeats(starts: Ints, cols: Ints, values: Floats, merge: int) -> int:
     """Merge runs of one cell in place, and return how many entries are left."""
     kept = entry = 0
     for row in range(len(starts) - 1):
         stop = starts[row + 1]
         while entry < stop:
-            run = entry + 1
+            run, total, largest = entry + 1, float(values[entry]), values[entry]
             while run < stop and cols[run] == cols[entry]:
+                total += values[run]
+                largest = values[run] if values[run] > largest else largest
                 run += 1
             cols[kept] = cols[entry]
             if merge == _MAX:
-                values[kept] = values[entry:run].max()
-            elif merge in (_MEAN, _SUM):
-                values[kept] = values[entry:run].sum() / (run - entry if merge == _MEAN else 1)
+                values[kept] = largest
+            elif merge == _MEAN:
+                values[kept] = total / (run - entry)
             else:
-                values[kept] = values[run - 1]
+                values[kept] = total if merge == _SUM else values[run - 1]
             kept += 1
             entry = run
         starts[row + 1] = kept
     return kept
 
 
-@kernel
 def kept_starts(starts: Ints, keep: Mask) -> Ints:
     kept = np.zeros(len(starts), np.int64)
-    for row in range(len(starts) - 1):
-        kept[row + 1] = kept[row] + keep[starts[row] : starts[row + 1]].sum()
+    _count_kept(starts, keep, kept)
     return kept
+
+
+@hot_kernel
+def _count_kept(starts: Ints, keep: Mask, kept: Ints) -> None:
+    count = 0
+    for row in range(len(starts) - 1):
+        for entry in range(starts[row], starts[row + 1]):
+            count += keep[entry]
+        kept[row + 1] = count

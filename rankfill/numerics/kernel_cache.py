@@ -38,6 +38,12 @@ def cache_folders() -> list[Path]:
     return folders + ([Path(data_dir, "kernels")] if data_dir else [])
 
 
+def is_empty() -> bool:
+    with suppress(OSError):
+        return not any(any(folder.glob("*.kernel")) for folder in cache_folders())
+    return False
+
+
 class KernelCache:
     """One kernel's cache, with the methods that numba's dispatcher calls."""
 

@@ -26,9 +26,9 @@ class HardImpute(Method):
 
 
 class HardImputeRun(Run):
-    """Fill the gaps with the estimate, and keep the leading singular values."""
+    """Fill the gaps with the estimate, and keep the leading singular values, one more a time."""
 
-    default_stopping = (1e-7, 60)
+    default_stopping = (1e-7, 100)
 
     def __init__(self, training, matrix, choice):
         super().__init__(training, matrix, choice)
@@ -38,10 +38,8 @@ class HardImputeRun(Run):
     def step(self, tolerance):
         filled = np.where(np.isnan(self.cells), self.z.left @ self.z.v.T, self.cells)
         u, values, vt = np.linalg.svd(filled, full_matrices=False)
-        before, self.z = (
-            self.z,
-            LowRank(u, values, vt.T).truncated(self.choice.rank).without_empty(),
-        )
+        before, rank = self.z, min(self.z.rank + 1, self.choice.rank)
+        self.z = LowRank(u, values, vt.T).truncated(rank).without_empty()
         return Step(self.z.change_from(before), self.mean_square(), self.z.lam)
 
     def estimate(self):

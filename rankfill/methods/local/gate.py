@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy  # It loads `optimize` on first use, which saves every other run a third of a second.
 from scipy.sparse import csr_array
 
 from rankfill.arrays import Floats, Ints
@@ -65,7 +65,9 @@ class Scorer:
             return value + float(np.sum(penalties * terms**2)) / 2, (gradient * units).ravel()
 
         first, options = np.zeros(len(units) * outputs), {"maxiter": _MOST_STEPS, "ftol": 1e-5}
-        found = minimize(objective, first, jac=True, method="L-BFGS-B", options=options)  # type: ignore[call-overload]
+        found = scipy.optimize.minimize(
+            objective, first, jac=True, method="L-BFGS-B", options=options
+        )  # type: ignore[call-overload]
         terms = found.x.reshape(-1, outputs) * units
         slopes = terms[:width] / scales[:, None]
         offsets = start + terms[width + 1 :] + terms[width] - centres @ slopes
