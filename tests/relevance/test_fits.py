@@ -74,7 +74,6 @@ def test_ratings_tell_liked_from_disliked():
 
 
 def test_a_log_of_pure_chance_is_not_flattered():
-    """Chosen and scored on the same questions, the blend would beat the baseline here."""
     rankings, warned = [], 0
     for seed in range(8):
         rng = np.random.default_rng(seed)
