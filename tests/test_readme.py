@@ -33,7 +33,7 @@ def test_the_curl_lines_and_the_python_lines(service, tmp_path):
     (tmp_path / ".curlrc").write_text("\n".join([*settings, r'write-out = "\n"']))
     (lines,) = (block for block in blocks("README.md", "sh") if "curl" in block)
     printed = run("bash", "-eo", "pipefail", "-c", lines, cwd=tmp_path, CURL_HOME=str(tmp_path))
-    job, prediction, top = map(json.loads, printed.splitlines())
+    job, top, prediction = map(json.loads, printed.splitlines())
     assert job["status"] == "succeeded"
     assert prediction["basis"] == "model"
     assert {item["col"] for item in top["items"]} == {"tea", "ham"}
@@ -42,6 +42,18 @@ def test_the_curl_lines_and_the_python_lines(service, tmp_path):
     assert float(run(sys.executable, "-c", program, cwd=tmp_path)) == pytest.approx(
         prediction["value"]
     )
+
+
+def test_the_click_log_and_the_spreadsheet(tmp_path):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    clicks, flats = (block for block in blocks("README.md", "sh") if "\nrankfill " in block)
+    lists = run("bash", "-ec", clicks, cwd=tmp_path, PATH=path)
+    assert any(line.startswith("dan,") and ",tea," in line for line in lists.splitlines())
+
+    run("bash", "-ec", flats, cwd=tmp_path, PATH=path)
+    before, after = ((tmp_path / name).read_text() for name in ("flats.csv", "filled.csv"))
+    gaps = before.replace("80,\n", r"80,(\d+)\n").replace("C,,", "C,(centre|suburb),")
+    assert 820 <= int(re.fullmatch(gaps, after)[1]) <= 1150
 
 
 @pytest.mark.parametrize("ratings", [SMALL_CSV, FIVE_RATINGS], ids=["many", "five"])
