@@ -8,10 +8,11 @@ import polars as pl
 from scipy.sparse import issparse
 
 from rankfill.arrays import Floats
-from rankfill.dataset import Dataset, Ids
+from rankfill.dataset import UNKNOWN, Dataset, Ids
 from rankfill.entries import Entries
 from rankfill.errors import InvalidInput
 from rankfill.fitting import fit
+from rankfill.lookups.same_rows import RowFinder
 from rankfill.schemas.params import FitParams, SignRule, SolverName
 from rankfill.schemas.reading import ReadOptions
 from rankfill.tables import read_data
@@ -36,7 +37,8 @@ class Imputer(*_BASES):  # type: ignore[misc]
     A row's fill depends on that row and the model alone, whether or not the row was fitted on.
     """
 
-    # For one that was pickled before it had this parameter.
+    # For one that was pickled before it had these.
+    _fitted_rows: RowFinder | None = None
     refine: Literal["auto", "none"] = "auto"
 
     def __init__(
@@ -87,6 +89,7 @@ class Imputer(*_BASES):  # type: ignore[misc]
             row_ids, col_ids = map(Ids.counting, entries.shape)
             dataset, width = Dataset(row_ids, col_ids, entries), len(col_ids)
         self.model_, self.n_features_in_ = fit(dataset, params), width
+        self._fitted_rows = RowFinder.of(dataset.entries)
         if names := _column_names(X):
             self.feature_names_in_ = np.array(names, object)
         elif hasattr(self, "feature_names_in_"):
@@ -102,9 +105,13 @@ class Imputer(*_BASES):  # type: ignore[misc]
         values = _as_matrix(X)
         self._check_columns(values.shape[1], _column_names(X))
         rows = np.flatnonzero(np.isnan(values).any(axis=1))
+        fitted = self._fitted_rows or RowFinder.of(self.model_.dataset.entries)
         for span in spans(len(rows), values.shape[1]):
             cells = values[rows[span]]
             fills = self.model_.filler.new_rows(cells).values
+            # A row that was fitted on keeps the fit's own answer, whatever rows come with it.
+            same = fitted.find(cells)
+            fills[same != UNKNOWN] = self.model_.filler.block(same[same != UNKNOWN])
             values[rows[span]] = np.where(np.isnan(cells), fills, cells)
         return values
 
