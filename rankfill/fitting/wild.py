@@ -79,7 +79,8 @@ def _findings(entries: Entries, engine: Engine) -> list[_Finding]:
         rest = entries = engine.sample(entries)
         if pooled:
             rest = entries.where((entries.values >= pooled.low) & (entries.values <= pooled.high))
-        loses_a_col = np.any(rest.col_counts() < entries.col_counts() / 2 - 1)
+        had, left = entries.col_counts(), rest.col_counts()
+        loses_a_col = np.any((left < had / 2 - 1) | ((left == 0) & (had > 0)))
         if loses_a_col or Units(rest).are_unlike:
             by_col = entries.transposed()
             found = (_judged(by_col.values[by_col.span(j)], j) for j in range(entries.shape[1]))

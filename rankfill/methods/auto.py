@@ -95,7 +95,10 @@ def _exact_rank(training: Training) -> int | None:
     matrix, rank = training.matrix(_PAPER), 1
     # A row or col with fewer entries than the rank fits exactly in any number of ways.
     fewest = min(training.row_counts.min(), training.col_counts.min())
-    while rank <= fewest and rank * (sum(matrix.shape) - rank) <= matrix.count - _SPARE_ENTRIES:
+    # A col of zeros fits at any rank, and so proves nothing.
+    telling = (training.units.lows != 0) | (training.units.highs != 0)
+    sides, count = len(training.row_counts) + telling.sum(), training.col_counts[telling].sum()
+    while rank <= fewest and rank * (sides - rank) <= count - _SPARE_ENTRIES:
         run = AdaptiveRun(training, matrix, Choice(_PAPER, rank))
         last = iterate(run.solver, _TO_ROUNDING, lambda *_: True).last
         if last and last.misfit < _EXACT:

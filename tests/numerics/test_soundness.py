@@ -177,3 +177,16 @@ def test_whole_numbers_are_found_as_floats():
 def test_a_lone_id_in_a_filter_is_not_taken_letter_by_letter():
     items = fitted(ratings()).recommend("new", 40, Filters(exclude="14"))
     assert {str(col) for col in range(40)} - {item.id for item in items} == {"14"}
+
+
+def test_a_cols_only_value_is_not_wild():
+    gap = np.nan
+    table = np.array([[445084, -1.13, 0.57, 3], [gap, 0.2, 0.11, 3], [gap, -0.01, gap, 4]])
+    assert rankfill.complete(table).completed_rows()[:, 0] == pytest.approx(445084, rel=0.2)
+
+
+def test_a_col_of_zeros_is_no_evidence_of_an_exact_fit():
+    gap = np.nan
+    table = [[10593, 1633, 0], [gap, 1603, 0], [gap, 1628, gap], [10742, gap, 0], [gap, 1674, 0]]
+    fills = rankfill.complete(np.array(table)).completed_rows()[:, 0]
+    assert 10580 < fills.min() <= fills.max() < 10760
