@@ -29,6 +29,9 @@ def satisfying(condition: str, columns: Mapping[str, Column]) -> Mask:
             {wanted, *wanted.split("|")} if column.type != "number" else wanted.split("|")
         ):
             matches |= _having(column, choice.strip(), columns)
+        if not matches.any() and _holds_a_condition(wanted, columns):
+            fault = f"{condition!r} holds several conditions. Give each as a `where` of its own"
+            raise refusal(fault, columns)
     found: Mask = column.by_id(matches, False)
     return ~found if sign in _NEGATIONS else found
 
@@ -56,6 +59,15 @@ def _parsed(condition: str, columns: Mapping[str, Column]) -> tuple[Column, str,
         raise refusal(f"There is no feature {name!r}", columns)
     forms = "name:value, name!:value, or name>=number with <, <=, > or >="
     raise refusal(f"The condition {condition!r} is not of the form {forms}", columns)
+
+
+def _holds_a_condition(wanted: str, columns: Mapping[str, Column]) -> bool:
+    """As `Comedy,year>1990` does. Taken for a label, it would match nothing without a word."""
+    return any(
+        re.search(rf"[\s,;&|]{re.escape(name)}\s*!?[:=<>]", wanted)
+        for name in columns
+        if name in wanted
+    )
 
 
 def _having(column: Column, wanted: str, columns: Mapping[str, Column]) -> Mask:

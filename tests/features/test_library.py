@@ -123,6 +123,12 @@ def test_a_bad_condition_lists_the_columns(model, where):
         model.recommend("u1", filters=Filters(where=where))
 
 
+@pytest.mark.parametrize("where", ["genres:Comedy,year>1990", "genres!:Horror AND stock:yes"])
+def test_joined_conditions_are_not_taken_for_one_label(model, where):
+    with pytest.raises(InvalidInput, match="several conditions"):
+        model.recommend("u1", filters=Filters(where=where))
+
+
 def test_items_show_their_features(model, plain):
     [item] = model.recommend("u1", 1, show=["title", "genres"])
     film = DATA.films.filter(film=item.id).row(0, named=True)
