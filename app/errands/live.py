@@ -10,6 +10,7 @@ from pydantic import BaseModel, RootModel
 
 from app.errands.kinds import Errand
 from rankfill.appending import append_warnings
+from rankfill.dataset import Dataset
 from rankfill.errors import InvalidInput
 from rankfill.live import events
 from rankfill.schemas.features import FeatureOptions
@@ -22,6 +23,9 @@ from rankfill.service.store import Store
 from rankfill.tables import Reading, read_file
 from rankfill.tables.detection.names import role_of
 from rankfill.tables.features import read_features
+
+# 1990, in Unix seconds.
+_EARLIEST_TIME = 631_152_000
 
 
 class Prepared(BaseModel):
@@ -63,7 +67,10 @@ class PrepareEntries(_Prepare):
         # A line or two could pass for anything, so they are taken to be what the dataset was.
         if options.layout == "auto" and served.read_as.layout == "long":
             options = options.model_copy(update={"layout": "long"})
-        newer, _, warnings = self._read(options, settings, served.read_as)
+        newer, read_as, warnings = self._read(options, settings, served.read_as)
+        if _took_times_for_strengths(newer, read_as, served.read_as) and not options.value_column:
+            options = options.model_copy(update={"time_column": read_as.value_column})
+            newer, _, warnings = self._read(options, settings, served.read_as)
         fitted = served.model.dataset
         if newer.kind != fitted.kind:
             detail = f"The alias serves {fitted.kind}, and these were read as {newer.kind}."
@@ -80,9 +87,17 @@ class PrepareEntries(_Prepare):
                 first = reading.dataset.row_ids[0], reading.dataset.col_ids[0]
                 names = {like.row_column, like.col_column} if like.header else set()
                 is_header = any(name in names or role_of(name) for name in first)
-                if reading.read_as.format == "text" and not is_header:
+                if reading.read_as.format in ("text", "json", "jsonl") and not is_header:
                     return reading
         return read_file(self.path, options, settings, like=like)
+
+
+def _took_times_for_strengths(newer: Dataset, read_as: ReadAs, like: ReadAs) -> bool:
+    """A log that never had strengths does not get its first ones in the size of Unix times."""
+    is_new_part = like.value_column is None and read_as.value_column is not None
+    if like.kind != "interactions" or not is_new_part or read_as.time_column is not None:
+        return False
+    return bool(newer.entries.values.min() >= _EARLIEST_TIME)
 
 
 class PrepareFeatures(_Prepare):

@@ -7,6 +7,8 @@ import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
+from datetime import datetime
+from numbers import Integral
 from pathlib import Path
 from typing import IO, Any, Protocol
 
@@ -23,7 +25,12 @@ class Frame(Protocol):
     def columns(self) -> Any: ...
 
 
-Entry = tuple[str | int, str | int, float] | tuple[str | int, str | int] | Mapping[str, Any]
+Entry = (
+    tuple[str | int, str | int, float]
+    | tuple[str | int, str | int, float, float | str | datetime]
+    | tuple[str | int, str | int]
+    | Mapping[str, Any]
+)
 Data = str | os.PathLike[str] | bytes | IO[bytes] | Frame | Iterable[Entry]
 
 
@@ -89,12 +96,16 @@ def _open(data: Any, cleanup: ExitStack) -> IO[bytes]:
 
 
 def _as_json(entries: Any) -> object:
-    """Our own strict form, except for pairs and for records with the caller's own field names."""
+    """Our own strict form, except for pairs, times, and records with other field names."""
+    if isinstance(entries, Mapping) and {"row", "col"} <= entries.keys():
+        is_one_entry = all(isinstance(entries[side], str | Integral) for side in ("row", "col"))
+        entries = [entries] if is_one_entry else entries
     if isinstance(entries, Mapping) or not isinstance(entries, Iterable):
         return {"entries": entries}
     first = next(iter(entries := list(entries)), None)
-    if isinstance(first, Mapping) and "row" not in first:
+    if isinstance(first, Mapping) and ("row" not in first or first.keys() & {"time", "event"}):
         return entries
-    if isinstance(first, tuple) and all(isinstance(e, tuple) and len(e) == 2 for e in entries):
-        return [{"row": row, "col": col} for row, col in entries]
+    for names in (("row", "col"), ("row", "col", "value", "time")):
+        if entries and all(isinstance(e, tuple) and len(e) == len(names) for e in entries):
+            return [dict(zip(names, entry, strict=True)) for entry in entries]
     return {"entries": entries}

@@ -110,6 +110,23 @@ def test_clicks_add_up_once_across_a_refit(client):
     assert cells(client, name, "new") == {"f1": 2}
 
 
+def test_a_few_clicks_are_read_as_the_log_was(service, client):
+    name, then = f"clicks-{uuid4().hex}", 1_772_359_200
+    log = [
+        {"when": then - k, "user": row, "event": "view", "item": col}
+        for k, (row, col, _) in enumerate(DATA.ratings)
+    ]
+    dataset = client.upload(log, time_column="when", event_weight=["buy:5"])
+    client.wait(client.submit(dataset, alias=name))
+    for body in ([["ann", "f1"]], [["bob", "f1", "buy"]], [["cat", "f1", then]]):
+        ok(service.http.post(f"/v1/aliases/{name}/entries", json=body), live.Accepted)
+    client.post_entries(name, [("dan", "f1", 2, then)])
+    client.post_entries(name, {"row": "eve", "col": "f1", "event": "buy", "time": then})
+    found = [client.entries(name, row)[0] for row in ("ann", "bob", "cat", "dan", "eve")]
+    assert [entry.value for entry in found] == [1, 5, 1, 2, 5]
+    assert [entry.time == then for entry in found] == [False, False, True, True, True]
+
+
 def test_a_worse_model_is_refused_and_says_why(client, alias):
     served, chance = client.alias(alias).model_id, random.Random(0)
     client.post_entries(
