@@ -64,11 +64,16 @@ class Crew:
         """One order for each worker. Large ones go `in_turn`, as a scheduler may relay them."""
         unwanted = [self.unwanted.pop() for _ in range(len(self.unwanted))]
         calls = []
-        for holder, order in zip(self._holders, orders, strict=True):
-            calls.append(_method(holder, "run")(order, unwanted))
-            if in_turn:
-                self.results(calls[-1:])
-        return [reply.answer for reply in self.results(calls)]
+        try:
+            for holder, order in zip(self._holders, orders, strict=True):
+                calls.append(_method(holder, "run")(order, unwanted))
+                if in_turn:
+                    self.results(calls[-1:])
+            return [reply.answer for reply in self.results(calls)]
+        finally:
+            # Dask leaves a call's arguments in a cycle, where old factors would pile up.
+            for order in orders:
+                order.args.clear()
 
     def results(self, futures: Sequence[Any]) -> list[Any]:
         return results(self.client, futures, self.addresses)

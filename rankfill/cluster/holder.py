@@ -29,7 +29,7 @@ class Held:
 @dataclass(frozen=True)
 class Order:
     work: Callable[..., Any]
-    args: tuple[Any, ...]
+    args: list[Any]
     keep_as: int | None = None
     """The number under which the result stays here, as a new shard."""
 

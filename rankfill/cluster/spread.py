@@ -44,7 +44,7 @@ class Spread:
         def make(new: Spread) -> None:
             spans = _spans(entries.row_counts(), crew)
             shards = (entries.run_of_rows(span) for span in spans)
-            orders = [Order(_as_it_is, (shard,), new._number) for shard in shards]
+            orders = [Order(_as_it_is, [shard], new._number) for shard in shards]
             new._note(spans, crew.run(orders, in_turn=True))
 
         return cls(crew, entries.shape, make)
@@ -133,8 +133,8 @@ class Spread:
     ) -> list[Any]:
         shared = [self._for_all(arg) for arg in (self, *args)]
 
-        def own(rows: slice) -> tuple[Any, ...]:
-            return tuple(a.cut(a.whole, rows) if isinstance(a, PerRow) else a for a in shared)
+        def own(rows: slice) -> list[Any]:
+            return [a.cut(a.whole, rows) if isinstance(a, PerRow) else a for a in shared]
 
         return self._crew.run([Order(work, own(rows), keep_as) for rows in self._spans])
 

@@ -1,5 +1,6 @@
 """A fit on real worker processes must be the local fit, whatever befalls them."""
 
+import gc
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -14,6 +15,7 @@ import rankfill
 from benchmarks.data import split
 from rankfill import complete
 from rankfill.cluster.connection import connected
+from rankfill.cluster.holder import Order
 from rankfill.dataset import Dataset, Ids
 from rankfill.errors import InvalidInput, Unavailable
 from rankfill.fitting import engines
@@ -123,6 +125,20 @@ def test_a_fit_that_is_ended_leaves_nothing(client):
         complete(simulated(), engine="dask", on_iteration=give_up, **PAPER)
     until(lambda: not leftovers(client))
     assert kept_with_its_frames.traceback
+
+
+def test_old_factors_do_not_wait_for_the_garbage_collector(client):
+    def arrays_in_orders():
+        return sum(len(one.args) for one in gc.get_objects() if type(one) is Order)
+
+    held = []
+    gc.disable()
+    try:
+        options = PAPER | {"on_iteration": lambda _: held.append(arrays_in_orders())}
+        complete(simulated(), engine="dask", max_iterations=1, **options)
+    finally:
+        gc.enable()
+    assert held == [0]
 
 
 def test_a_dask_frame(client):

@@ -15,6 +15,8 @@ _FEATURE_PENALTY = 400.0
 # A member's own noise level outweighs the common one after this many entries.
 _NOISE_PRIOR_ENTRIES = 100.0
 _NEWTON_STEP = 0.6
+# A weighted copy of all the features would set the peak of a tall fit's memory.
+_MEMBERS_AT_A_TIME = 50_000
 _MOST_DESCRIBING = 32
 # A few dozen entries are fitted closely by chance. So the noise keeps about one entry's worth of
 # the variance, and the priors are narrowed as if a dozen more had shown nothing.
@@ -176,8 +178,11 @@ def _solve_ridges(features: Floats, evidence: Floats, pull: Floats) -> Floats:
     curvature is overstated on purpose: a member with one entry ties its components together.
     """
     profile = evidence.max(axis=1, initial=1e-6)
-    weighted = features * np.sqrt(profile).astype(features.dtype)[:, None]
-    curvatures, directions = np.linalg.eigh((weighted.T @ weighted).astype(np.float64))
+    roots, gram = np.sqrt(profile).astype(features.dtype)[:, None], np.zeros((len(pull), len(pull)))
+    for head in range(0, len(features), _MEMBERS_AT_A_TIME):
+        weighted = features[head:][:_MEMBERS_AT_A_TIME] * roots[head:][:_MEMBERS_AT_A_TIME]
+        gram += weighted.T @ weighted
+    curvatures, directions = np.linalg.eigh(gram)
     shares = np.minimum(1, 2 * evidence.sum(axis=0) / profile.sum())
     return np.asarray(
         directions @ (directions.T @ pull / (np.outer(curvatures, shares) + _FEATURE_PENALTY))
