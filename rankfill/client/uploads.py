@@ -95,11 +95,16 @@ def _open(data: Any, cleanup: ExitStack) -> IO[bytes]:
     return io.BytesIO(wire.encode(_as_json(entries)))
 
 
+def _is_one_record(fields: Mapping[Any, Any]) -> bool:
+    """It has an id under a field's name, which a dict of columns or of cells has not."""
+    has_an_id = any(isinstance(value, str | Integral) for value in fields.values())
+    return has_an_id and all(isinstance(name, str) for name in fields)
+
+
 def _as_json(entries: Any) -> object:
     """Our own strict form, except for pairs, times, and records with other field names."""
-    if isinstance(entries, Mapping) and {"row", "col"} <= entries.keys():
-        is_one_entry = all(isinstance(entries[side], str | Integral) for side in ("row", "col"))
-        entries = [entries] if is_one_entry else entries
+    if isinstance(entries, Mapping) and _is_one_record(entries):
+        entries = [entries]
     if isinstance(entries, Mapping) or not isinstance(entries, Iterable):
         return {"entries": entries}
     first = next(iter(entries := list(entries)), None)

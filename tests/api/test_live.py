@@ -125,6 +125,9 @@ def test_a_few_clicks_are_read_as_the_log_was(service, client):
     found = [client.entries(name, row)[0] for row in ("ann", "bob", "cat", "dan", "eve")]
     assert [entry.value for entry in found] == [1, 5, 1, 2, 5]
     assert [entry.time == then for entry in found] == [False, False, True, True, True]
+    client.post_features(name, "col", {"item": "f1", "stock": 3})
+    [item] = client.recommend(name, "nobody", where=["stock>0"], show=["stock"]).items
+    assert (item.col, item.features) == ("f1", {"stock": 3})
 
 
 def test_a_worse_model_is_refused_and_says_why(client, alias):
