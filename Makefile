@@ -7,9 +7,10 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 run: .venv/installed
 	$(BIN)/rankfill serve --demo
 
-# Kernels are compiled first, once, instead of by every process that the tests start.
+# Modules and kernels are compiled first, once, instead of by every process that the tests start.
 # Idle BLAS threads spin, and would starve the tests that run beside them.
 test: .venv/installed-dev
+	$(BIN)/python -m compileall -q app rankfill worker
 	$(BIN)/python -c "from rankfill import fitting, tables; fitting.warm_up(); tables.warm_up()"
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist loadfile
 

@@ -25,7 +25,7 @@ from rankfill.schemas.tables import ColumnScore
 
 # A result lists no more cols than anyone would read.
 _MOST_SCORED_COLS = 1000
-_FEWEST_HELD = 50
+_FEWEST_HELD = 10
 _EXACT_MISS, _EXACT_SHARE = 0.01, 0.9
 
 
@@ -47,7 +47,8 @@ def fit_and_refine(
     parts, numbers, local = with_feature_priors(parts, trusted), trusted.entries, None
     result.warnings[:0] = warnings
 
-    refines = refines and scored is not None and _leaves_room(scored)
+    # Only through local models do labels inform numbers.
+    refines = refines and (bool(is_label.any()) or (scored is not None and _leaves_room(scored)))
     if refines or is_label.any():
         cells = numbers.dense()
         if is_label.any():

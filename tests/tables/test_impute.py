@@ -104,3 +104,14 @@ def test_skipped_rows_stay_as_they_are():
     frame = pd.DataFrame({"a": [None, 2.0, 2.0, None], "b": [9.0, 2.0, None, 2.0]})
     filled = rankfill.impute(frame, read=rankfill.ReadOptions(skip_lines=1))
     assert filled.fillna(-1).to_numpy().tolist() == [[-1, 9], [2, 2], [2, 2], [2, 2]]
+
+
+@pytest.mark.parametrize("rows", [20, 60])
+def test_labels_inform_the_numbers_of_a_small_table(rows):
+    random = np.random.default_rng(1)
+    central = np.arange(rows) % 2 == 0
+    rents = np.where(central, 1500, 700) + random.normal(0, 30, rows)
+    flats = pd.DataFrame({"district": np.where(central, "centre", "suburb"), "rent": rents})
+    flats["floor"] = random.normal(size=rows)
+    flats.loc[:3, "rent"] = np.nan
+    assert rankfill.impute(flats)["rent"][:4].to_numpy() == pytest.approx(rents[:4], abs=200)
