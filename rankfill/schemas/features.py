@@ -18,7 +18,7 @@ class FeatureOptions(Schema):
 
     model_config = ConfigDict(extra="forbid")
 
-    side: Side = Field(description="Whether each line describes a row or a col.")
+    side: Side = Field(description="Whether each line describes a row or a col.", examples=["col"])
     id_column: str | None = Field(
         None, description="By name or position. It is found if not given."
     )

@@ -18,6 +18,12 @@ CHANGES = {
     ("POST", "/v1/models"),
     ("POST", "/v1/jobs/nothing/cancel"),
     ("DELETE", "/v1/jobs/nothing"),
+    ("POST", "/v1/datasets/nothing/features"),
+    ("POST", "/v1/aliases/nothing/entries"),
+    ("DELETE", "/v1/aliases/nothing/entries"),
+    ("POST", "/v1/aliases/nothing/features"),
+    ("POST", "/v1/aliases/nothing/refit"),
+    ("PUT", "/v1/aliases/nothing/policy"),
     ("PUT", "/v1/aliases/nothing"),
     ("DELETE", "/v1/aliases/nothing"),
 }

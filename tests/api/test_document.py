@@ -59,7 +59,8 @@ def test_the_examples_work_in_the_order_of_the_page(service):
     for path, operations in ok(service.http.get("/openapi.json"))["paths"].items():
         for method, operation in operations.items():
             is_binary = operation["operationId"] == "upload_model"  # No example can show its file.
-            if method == "delete" or path.endswith("/cancel") or is_binary:
+            # The examples' dataset holds ratings, and so has no `table`.
+            if method == "delete" or path.endswith(("/cancel", "/table")) or is_binary:
                 continue
             for url, query, body in example_requests(path, operation):
                 kind = "JOB" if "/jobs" in path else "DATASET"

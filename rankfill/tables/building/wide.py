@@ -150,7 +150,9 @@ class _WideBuilder:
             line, cell, col = min(faults)
             otherwise = "If the table lists pairs of ids, set `layout` to long."
             has_numbers = numbers[~is_label].any()
-            raise self._numbers.refusal(cell, labels[col], line, "" if has_numbers else otherwise)
+            if has_numbers:
+                otherwise = "To fill a table's gaps and leave such cells be, set `kind` to table."
+            raise self._numbers.refusal(cell, labels[col], line, otherwise)
         if is_label.any():
             names = listed(labels[col] for col in np.flatnonzero(is_label))
             lost = numbers[is_label].sum()

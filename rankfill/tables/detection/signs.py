@@ -228,7 +228,7 @@ SIGNS = [
     ),
     Sign(-3, "pairs recur as often as chance has it", Facts.repeats_by_chance),
     Sign(-8, "all columns are on one scale", Facts.share_one_scale),
-    Sign(-2, "the ids would cluster as measurements do", Facts.cluster_far_from_zero),
+    Sign(-4, "the ids would cluster as measurements do", Facts.cluster_far_from_zero),
     Sign(
         -4,
         "the lines are years, each with several values",

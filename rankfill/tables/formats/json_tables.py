@@ -96,7 +96,10 @@ def _entries_table(cursor: Cursor, others: Iterator[str], preceded: bool, rules:
     def line_of(line: int, entry: Any) -> Line:
         if isinstance(entry, dict):
             if unknown := entry.keys() - _FIELDS:
-                detail = f"An entry has the unknown field {listed(sorted(unknown))}. {EXPECTED}"
+                detail = (
+                    f"An entry has the unknown field {listed(sorted(unknown))}. {EXPECTED} "
+                    "Records with other fields, such as a time, go in a bare list."
+                )
                 raise rules.invalid(detail, "invalid_json", line)
             entry = [entry[field] for field in _FIELDS if field in entry]
         if not isinstance(entry, list) or len(entry) != width:
