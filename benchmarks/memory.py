@@ -24,7 +24,7 @@ ON_RATINGS = [
     {"method": "adaptive-impute", "rank": 10, "bounds": (1, 5)},
     {"method": "adaptive-impute", "rank": 10, "solver": "svd", "max_iterations": 10},
     {"method": "soft-impute", "rank": 30},
-    {"method": "generalized", "thresholds": [20.0] * 10, "max_iterations": 10},
+    {"method": "generalized-soft-impute", "thresholds": [20.0] * 10, "max_iterations": 10},
     {"recommend_by": "relevance"},
 ]
 
