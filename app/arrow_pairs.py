@@ -13,7 +13,7 @@ from rankfill.live.model import LiveModel
 from rankfill.lookups.answers import PredictedCells
 from rankfill.model import Model
 
-_PAIRS_AT_A_TIME = 2**16
+_PAIRS_AT_A_TIME = 2**17
 # Each batch costs a call or two of Python.
 _MOST_BATCHES = 10_000
 # Places in Arrow's flatbuffers: of the header in a message, and of the compression in a batch.

@@ -89,9 +89,13 @@ def rates(folder, rows=6000, cols=4000, seconds=5):
         for first in range(0, len(pairs), 1000):
             batch = [(*pair, chance.randint(1, 5)) for pair in pairs[first : first + 1000]]
             pending = client.post_entries("live", batch).pending
-        for when in ("as each row is first folded in", "after that"):
-            rate = requests_per_second(service.url, paths, seconds, folder)
-            print(f"Lookups with {pending:,} pending, {when}: {rate / lookups:.0%}.")
+        first = requests_per_second(service.url, paths, seconds, folder) / lookups
+        client.predict_many("live", [f"u{row}" for row in range(rows)], ["i0"] * rows)
+        later = requests_per_second(service.url, paths, seconds, folder) / lookups
+        print(
+            f"Lookups with {pending:,} pending: {first:.0%} while most are their row's first, "
+            f"and {later:.0%} once each row has been folded in."
+        )
     started = time.monotonic()
     restarted = Service(Path(folder, "data"), workers=0)
     try:

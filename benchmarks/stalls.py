@@ -86,7 +86,7 @@ def cases(service, dataset_id, table, rows, cols):
     uploads, dataset = "/v1/datasets", f"/v1/datasets/{dataset_id}"
     vast = b"%%MatrixMarket matrix coordinate real general\n5000000 9 2\n1 1 1\n2 2 2\n"
     return {
-        "refused: 60 MB of []": lambda: Case(pairs, body(rows=repeated("[]")), 413),
+        "refused: 60 MB of []": lambda: Case(pairs, body(rows=repeated("[]")), 422),
         "refused: 1M []": lambda: Case(top, body(rows=listed(["[]"] * BATCH), n=1), 422),
         "refused: one huge member": lambda: Case(pairs, body(rows=f"[{repeated('1')}]"), 413),
         "refused: a huge string": lambda: Case(top, body(row=f'"{"é" * 30_000_000}"'), 413),

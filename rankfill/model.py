@@ -128,9 +128,9 @@ class Model:
                 code="length_mismatch",
             )
         i, j = self.known_rows.positions(rows), self.known_cols.positions(cols)
-        basis = np.array(BASES, object)[2 * (i == UNKNOWN) + (j == UNKNOWN)]
-        found = self._values.cells(i, j)
-        cells = PredictedCells(*found[:2], basis.tolist()).having(**self._labels(j, found))
+        unknown, found = 2 * (i == UNKNOWN) + (j == UNKNOWN), self._values.cells(i, j)
+        basis = np.array(BASES, object)[unknown].tolist() if unknown.any() else [BASES[0]] * len(i)
+        cells = PredictedCells(*found[:2], basis).having(**self._labels(j, found))
         if self._has_featured:
             cells.from_features = self._from_features(i, j).tolist()
         return cells

@@ -1,5 +1,7 @@
 """The list of commands, and the one place where a failure becomes a message."""
 
+import atexit
+import gc
 import io
 import sys
 from importlib.metadata import version
@@ -16,6 +18,9 @@ from rankfill.cli.submit import submit
 from rankfill.cli.terminal import say
 from rankfill.cli.worker import worker
 from rankfill.errors import RankfillError
+
+# Imports make a million objects that all stay, and Python would look through them again and again.
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -45,6 +50,8 @@ def _rankfill(
 
 def main() -> None:
     """Run the command in `sys.argv`."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     # A name that the terminal's encoding lacks must not cost a finished result.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")

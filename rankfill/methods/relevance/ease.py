@@ -1,7 +1,7 @@
 """EASE (Steck 2019) among the most popular cols: each one regressed on all the others."""
 
 import numpy as np
-from scipy.linalg import inv
+import scipy
 
 from rankfill.arrays import Ints
 from rankfill.entries import Entries
@@ -22,7 +22,7 @@ def regress_head(matrix: Entries, head: Ints, width: int, penalty: tuple[float, 
     gram[products.rows(), products.cols] = products.values
     squares = np.bincount(narrow.cols, narrow.values**2, count)
     np.fill_diagonal(gram, squares * (1 + penalty[0]) + penalty[1])
-    weights = inv(gram, overwrite_a=True, check_finite=False)
+    weights = scipy.linalg.inv(gram, overwrite_a=True, check_finite=False)
     weights /= -weights.diagonal()[:, None]
     np.fill_diagonal(weights, 0)
     width = min(width, count)
