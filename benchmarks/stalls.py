@@ -133,7 +133,7 @@ def cases(service, dataset_id, table, rows, cols):
         "upload: gzip": lambda: Case(uploads, gzip.compress(written(table.write_csv), 1), 201),
         "upload: parquet": lambda: Case(uploads, written(table.write_parquet), 201),
         "upload: json": lambda: Case(uploads, written(table.head(500_000).write_json), 201),
-        "upload: 5M declared rows": lambda: Case(uploads, vast, 201),
+        "upload: 5M declared rows": lambda: Case(uploads, vast, 413),
         "upload: refused json": lambda: Case(uploads, body(entries=repeated("[[]]")), 422),
         "upload: append": lambda: Case(f"{dataset}/entries", written(table.write_csv), 201),
     }

@@ -13,18 +13,18 @@ from rankfill.schemas.reading import ReadAs
 from rankfill.tables.detection.names import is_unnamed
 from rankfill.tables.exports.writers import Sheet
 
-_PIECE_CELLS = 500_000
+_PIECE_CELLS = 250_000
 
 
-def spans(rows: int, width: int) -> Iterator[slice]:
+def spans(rows: int, width: int, as_columns: bool = True) -> Iterator[slice]:
     # A piece costs something for each column, so very wide ones get a few rows at least.
-    worth_the_columns = min(width // 500, 8 * _PIECE_CELLS // (width + 1))
+    worth_the_columns = as_columns * min(width // 500, 8 * _PIECE_CELLS // (width + 1))
     step = max(_PIECE_CELLS // max(width, 1), worth_the_columns, 1)
     return (slice(first, min(first + step, rows)) for first in range(0, rows, step))
 
 
-def completed(model: Model) -> Iterator[tuple[slice, NDArray[Any]]]:
-    for span in spans(*model.dataset.shape):
+def completed(model: Model, as_columns: bool = False) -> Iterator[tuple[slice, NDArray[Any]]]:
+    for span in spans(*model.dataset.shape, as_columns):
         yield span, model.completed_rows(span.start, span.stop)
 
 
@@ -77,7 +77,7 @@ def wide_sheet(model: Model, read_as: ReadAs) -> Sheet:
         corner += "_"
 
     def pieces() -> Iterator[pl.DataFrame]:
-        for span, values in completed(model):
+        for span, values in completed(model, as_columns=True):
             piece = pl.from_numpy(values, orient="row")
             piece = piece.with_columns(
                 _texts([*labels]).gather(values[:, col].astype(int)).alias(piece.columns[col])
