@@ -23,6 +23,7 @@ from rankfill.schemas.results import Basis, FromFeatures
 
 MAX_COUNT = 1_000_000_000
 MOST_CONDITIONS = 100
+_OFFSET = "How many items to pass over."
 _EXPLAIN = "Give each item its `because`."
 ARROW = "application/vnd.apache.arrow.stream"
 # The lists that may be as long as the service's limit on a batch.
@@ -99,7 +100,7 @@ class ListOptions(BaseModel):
     """What every list takes, in a body or in a query."""
 
     by: Ordering | None = Field(None, description="What orders it. The default is the model's.")
-    offset: int = Field(0, ge=0, le=MAX_COUNT, description="How many items to pass over.")
+    offset: int = Field(0, ge=0, le=MAX_COUNT, description=_OFFSET)
     explain: bool = Field(False, description=_EXPLAIN)
     where: list[StrictStr] = Field(
         [],
@@ -122,6 +123,7 @@ class TopRequest(ListOptions, _Request):
 
     n: Count = Field(10, description="The list is shorter if fewer cols qualify.")
     include_seen: StrictBool = Field(False, description="Also list cols that the row has.")
+    offset: Count = Field(0, description=_OFFSET)
     explain: StrictBool = Field(False, description=_EXPLAIN)
     exclude: IdList = Field([], description="Cols never to list.")
     candidates: IdList | None = Field(None, description="List these cols only.")
