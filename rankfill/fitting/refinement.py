@@ -25,7 +25,7 @@ from rankfill.schemas.tables import ColumnScore
 
 # A result lists no more cols than anyone would read.
 _MOST_SCORED_COLS = 1000
-_FEWEST_HELD = 10
+_FEWEST_HELD = 50
 _EXACT_MISS, _EXACT_SHARE = 0.01, 0.9
 
 
