@@ -77,11 +77,14 @@ def _within_scale(predict, train):
 
 
 _PLAIN = {"user_bias": False, "item_bias": False, "center": False}
+OURS = {
+    "auto": {},
+    "adaptive-bayes": {"method": "adaptive-bayes"},
+    "adaptive-impute, rank 3": {"method": "adaptive-impute", "rank": 3},
+    "adaptive-impute, rank 10": {"method": "adaptive-impute", "rank": 10},
+}
 CONTENDERS = {
-    "auto": rankfill,
-    "adaptive-bayes": partial(rankfill, method="adaptive-bayes"),
-    "adaptive-impute, rank 3": partial(rankfill, method="adaptive-impute", rank=3),
-    "adaptive-impute, rank 10": partial(rankfill, method="adaptive-impute", rank=10),
+    **{name: partial(rankfill, **options) for name, options in OURS.items()},
     "cmfrec, rank 10": partial(cmfrec, k=10, lambda_=0.1, niter=10, **_PLAIN),
     "cmfrec": cmfrec,
     "Surprise SVD": surprise,
