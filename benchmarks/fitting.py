@@ -18,6 +18,7 @@ from rankfill.dataset import Dataset, Ids
 from rankfill.fitting import warm_up
 from rankfill.numerics.kernels.least_squares import add_gram, workspace
 from rankfill.numerics.kernels.ridge import ridge_rows
+from rankfill.numerics.simd import BITS
 from rankfill.numerics.simulation import simulate
 from rankfill.numerics.threads import serial_blas
 
@@ -112,8 +113,8 @@ def vector_instructions():
     chunk, gram, _, _ = workspace(np.zeros((1, 16), np.float32), 1)
     compiled(gram, chunk, 1)
     code = compiled.inspect_asm(compiled.signatures[0])
-    packed, scalar = (len(re.findall(kind, code)) for kind in (r"vfmadd\w+ps.*ymm", r"vfmadd\w+ss"))
-    print(f"Gram loops: {packed} multiply-adds of 256 bits, {scalar} scalar ones")
+    packed, scalar = (len(re.findall(kind, code)) for kind in (r"vfmadd\w+ps.*[yz]mm", r"vfmadd\w+ss"))
+    print(f"Gram loops: {packed} multiply-adds of {BITS} bits, {scalar} scalar ones")
 
 
 def top_ten():

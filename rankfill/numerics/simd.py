@@ -1,4 +1,4 @@
-"""A 256-bit vector type for kernels: 8 float32 lanes or 4 float64 lanes.
+"""A vector type for kernels: 512 bits where the processor has AVX-512, and otherwise 256.
 
 Left alone, the compiler keeps a small Gram matrix in memory. With explicit vectors a kernel holds
 it in registers. LLVM maps them onto whatever the processor has. No index here is checked.
@@ -10,24 +10,25 @@ from typing import Any, cast
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, overload, register_model
 from numpy.typing import DTypeLike
 
 from rankfill.arrays import Floats
 from rankfill.numerics.compiling import inner
 
-PAD = 8
-_BITS = 256
+_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+BITS = 512 if "+avx512f" in _FEATURES.split(",") else 256
 _CACHE_LINE = 64
 _INT32 = ir.IntType(32)
 
 
 class Vector(types.Type):  # type: ignore[misc]
-    def __init__(self, dtype: Any) -> None:
-        self.dtype, self.count = dtype, _BITS // dtype.bitwidth
-        super().__init__(name=f"Vector({dtype})")
+    def __init__(self, dtype: Any, bits: int) -> None:
+        self.dtype, self.bits, self.count = dtype, bits, bits // dtype.bitwidth
+        super().__init__(name=f"Vector({self.count} x {dtype})")
 
 
 class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
@@ -69,20 +70,48 @@ def _call(builder: Any, name: str, vector: Vector, *args: Any) -> Any:
 @_primitive
 def lanes(_: Any, array: Any) -> Any:
     """How many of the array's elements fill a vector."""
-    count = Vector(array.dtype).count
+    count = BITS // array.dtype.bitwidth
     return types.intp(array), lambda context, *_: context.get_constant(types.intp, count)
 
 
-@_primitive
-def load(_: Any, array: Any, index: Any) -> Any:
-    """The vector that starts at `array[index]`."""
+def makers(bits: int) -> tuple[Callable[..., Any], ...]:
+    """`load`, `spread` and `filled`, for vectors of this many bits."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kind = context.get_value_type(signature.return_type).as_pointer()
-        address = _address(context, builder, signature, args)
-        return builder.load(builder.bitcast(address, kind), align=1)
+    @_primitive
+    def load(_: Any, array: Any, index: Any) -> Any:
+        """The vector that starts at `array[index]`."""
 
-    return Vector(array.dtype)(array, index), generate
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            kind = context.get_value_type(signature.return_type).as_pointer()
+            address = _address(context, builder, signature, args)
+            return builder.load(builder.bitcast(address, kind), align=1)
+
+        return Vector(array.dtype, bits)(array, index), generate
+
+    @_primitive
+    def spread(_: Any, array: Any, index: Any) -> Any:
+        """`array[index]` in every lane."""
+
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            scalar = builder.load(_address(context, builder, signature, args))
+            return _repeat(builder, scalar, signature.return_type.count)
+
+        return Vector(array.dtype, bits)(array, index), generate
+
+    @_primitive
+    def filled(_: Any, array: Any, number: Any) -> Any:
+        """A number in every lane, at the array's precision."""
+
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            scalar = context.cast(builder, args[1], number, array.dtype)
+            return _repeat(builder, scalar, signature.return_type.count)
+
+        return Vector(array.dtype, bits)(array, number), generate
+
+    return load, spread, filled
+
+
+load, spread, filled = makers(BITS)
 
 
 @_primitive
@@ -93,29 +122,7 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
         address = _address(context, builder, signature, args)
         builder.store(args[2], builder.bitcast(address, args[2].type.as_pointer()), align=1)
 
-    return types.void(array, index, Vector(array.dtype)), generate
-
-
-@_primitive
-def spread(_: Any, array: Any, index: Any) -> Any:
-    """`array[index]` in every lane."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        scalar = builder.load(_address(context, builder, signature, args))
-        return _repeat(builder, scalar, signature.return_type.count)
-
-    return Vector(array.dtype)(array, index), generate
-
-
-@_primitive
-def filled(_: Any, array: Any, number: Any) -> Any:
-    """A number in every lane, at the array's precision."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        scalar = context.cast(builder, args[1], number, array.dtype)
-        return _repeat(builder, scalar, signature.return_type.count)
-
-    return Vector(array.dtype)(array, number), generate
+    return types.void(array, index, Vector(array.dtype, vector.bits)), generate
 
 
 @_primitive
@@ -146,13 +153,13 @@ def maximum(_: Any, left: Any, right: Any) -> Any:
 
 @_primitive
 def at_most(_: Any, left: Any, right: Any) -> Any:
-    """An integer whose bit k tells whether left[k] <= right[k]."""
+    """An unsigned integer whose bit k tells whether left[k] <= right[k]."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         bits = builder.bitcast(builder.fcmp_ordered("<=", *args), ir.IntType(left.count))
         return builder.zext(bits, ir.IntType(64))
 
-    return types.int64(left, right), generate
+    return types.uint64(left, right), generate
 
 
 @_primitive
@@ -211,7 +218,7 @@ def dot(left: Floats, row: int, right: Floats, col: Any) -> float:
 
 def aligned_zeros(rows: int, width: int, dtype: DTypeLike) -> Floats:
     """Zeros that start on a cache line, with the width padded to whole vectors."""
-    width += -width % PAD
+    width += -width % lane_count(dtype)
     memory: Floats = np.zeros(rows * width + _CACHE_LINE, dtype)
     skip = -memory.__array_interface__["data"][0] % _CACHE_LINE // memory.itemsize
     return memory[skip : skip + rows * width].reshape(rows, width)
@@ -224,6 +231,6 @@ def padded(block: Floats, dtype: DTypeLike, spare: int = 0) -> Floats:
     return table
 
 
-def lane_count(array: Floats) -> int:
+def lane_count(dtype: DTypeLike) -> int:
     """`lanes`, outside kernels."""
-    return _BITS // (8 * array.itemsize)
+    return BITS // (8 * np.dtype(dtype).itemsize)

@@ -1,5 +1,7 @@
 """One side of the model, rows or cols: each member's posterior, and the prior that they share."""
 
+from functools import partial
+
 import numpy as np
 
 from rankfill.arrays import Floats, Mask
@@ -8,6 +10,7 @@ from rankfill.features.regression import Regression
 from rankfill.methods.bayes.pattern import Regressors
 from rankfill.numerics.kernels.posterior import Beliefs, posterior_rows
 from rankfill.numerics.shards import Shards
+from rankfill.numerics.threads import in_threads
 
 # These were chosen once, on validation splits of the training data, and serve every data set.
 # A feature's coefficient has the prior variance of its component, over this.
@@ -100,10 +103,11 @@ class Population:
         """
         features = self.features.matrix
         pull = features.T @ (self.means - self.prior_means) - _FEATURE_PENALTY * self.coefficients
-        move = np.zeros_like(self.coefficients)
-        if self.centred:
-            move[:, :1] = _solve_ridges(features, evidence[:, :1], pull[:, :1])
-        move[:, 1:] = _solve_ridges(features, evidence[:, 1:], pull[:, 1:])
+        parts = slice(1, None), slice(0, 1)
+        of_factors, of_offsets = in_threads(
+            [partial(_solve_ridges, features, evidence[:, part], pull[:, part]) for part in parts]
+        )
+        move = np.hstack([of_offsets * self.centred, of_factors])
         self.coefficients += step * move
         shift: Floats = features @ (step * move).astype(self.means.dtype)
         self.prior_means = self.prior_means + shift

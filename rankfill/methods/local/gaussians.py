@@ -12,9 +12,11 @@ import numpy as np
 
 from rankfill.arrays import Floats, Ints, frozen
 from rankfill.numerics.compiling import inner, kernel
-from rankfill.numerics.simd import filled, load, maximum, spread, store
+from rankfill.numerics.simd import makers, maximum, store
 
+# Models store their Gaussians in lanes, so the number is the same on every processor.
 LANES = 8
+load, spread, filled = makers(bits=32 * LANES)
 # A point that belongs to a Gaussian less than this is left out of its moments.
 _NEGLIGIBLE = 0.005
 # No variance is near a thousand, so a lesser pivot comes from rounding.

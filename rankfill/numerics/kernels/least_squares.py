@@ -30,7 +30,7 @@ CHUNK = 96
 
 def workspace(table: Floats, size: int) -> tuple[Floats, Floats, Floats, Floats]:
     """One thread's room for a chunk of entries, a Gram matrix, and a batch with its solutions."""
-    width, batch = table.shape[1], lane_count(table)
+    width, batch = table.shape[1], lane_count(table.dtype)
     lines = aligned_zeros(CHUNK + 1 + width, width, table.dtype)
     systems = np.zeros((size + 1, size + 1, batch), table.dtype)
     return lines[:-width], lines[-width:], systems, np.zeros((size, batch), table.dtype)

@@ -66,7 +66,8 @@ class Scan(NamedTuple):
         reach = np.sqrt(np.sum((directions.T / lengths @ centred) ** 2, axis=0))
         order = np.argsort(-reach).astype(np.int32)
 
-        dtype, spare = entries.values.dtype, -len(right) % (4 * lane_count(entries.values))
+        dtype = entries.values.dtype
+        spare = -len(right) % (4 * lane_count(dtype))
         col_limits = padded(limits.cols.take(order, axis=1), dtype, spare)
         col_limits[:, len(right) :] = [[-np.inf], [np.inf]]
         return cls(
@@ -114,7 +115,7 @@ def find_outside(scan: Scan, row: int, factors: Floats, outside: Outside) -> tup
         bits = _scan_block(scan, row, factors, head, outside.block)
         while bits:
             within = np.uint32(lowest_bit(bits))
-            bits &= bits - 1
+            bits &= bits - np.uint64(1)
             place = np.uint32(head + within)
             col, cell = np.uint32(scan.order[place]), outside.block[within]
             bound = min(max(cell, low + limits[0, place]), high + limits[1, place])
@@ -141,7 +142,7 @@ def _safe_reach(scan: Scan, row: int, factors: Floats) -> float:
 
 
 @inner
-def _scan_block(scan: Scan, row: int, factors: Floats, head: int, block: Floats) -> int:
+def _scan_block(scan: Scan, row: int, factors: Floats, head: int, block: Floats) -> np.uint64:
     """Put four vectors of cells in `block`, and return a bit for each that is out of bounds."""
     across, step = scan.across, lanes(scan.across)
     c0 = c1 = c2 = c3 = filled(across, 0)
@@ -151,10 +152,10 @@ def _scan_block(scan: Scan, row: int, factors: Floats, head: int, block: Floats)
         c1 += factor * load(across, (k, head + step))
         c2 += factor * load(across, (k, head + 2 * step))
         c3 += factor * load(across, (k, head + 3 * step))
-    bits = 0
+    bits = np.uint64(0)
     for part, cells in enumerate((c0, c1, c2, c3)):
         store(block, (part * step,), cells)
         low = spread(scan.row_limits, (0, row)) + load(scan.col_limits, (0, head + part * step))
         high = spread(scan.row_limits, (1, row)) + load(scan.col_limits, (1, head + part * step))
-        bits |= (at_most(cells, low) | at_most(high, cells)) << part * step
+        bits |= (at_most(cells, low) | at_most(high, cells)) << np.uint64(part * step)
     return bits

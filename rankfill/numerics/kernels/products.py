@@ -47,8 +47,7 @@ def squared(entries: SomeShards) -> SomeShards:
 
 def _product(entries: Entries, block: Floats) -> Floats:
     width = block.shape[1]
-    # The kernel takes two vectors at a time.
-    table = padded(block, entries.values.dtype, spare=-width % (64 // entries.values.itemsize))
+    table = padded(block, entries.values.dtype)
     product = np.empty((entries.shape[0], table.shape[1]), table.dtype)
     over_rows(_multiply, entries.starts, *entries.arrays(), table, product, entry_cost=4 * width)
     return product[:, :width]
@@ -81,17 +80,19 @@ def _shard_row_squares(entries: Entries) -> Floats:
 def _multiply(
     first: int, stop: int, starts: Ints, cols: Ints, values: Floats, table: Floats, out: Floats
 ) -> None:
+    """Two vectors at a time. An odd one out is taken as both."""
     step, last = lanes(table), len(cols) - 1
     for row in range(first, stop):
-        for lane in range(0, table.shape[1], 2 * step):
+        for left in range(0, table.shape[1], 2 * step):
+            right = min(left + step, table.shape[1] - step)
             low = high = filled(table, 0)
             for entry in range(starts[row], starts[row + 1]):
-                prefetch(table, (cols[np.uint64(min(entry + _LOOK_AHEAD, last))], lane))
+                prefetch(table, (cols[np.uint64(min(entry + _LOOK_AHEAD, last))], left))
                 col, value = cols[np.uint64(entry)], spread(values, (entry,))
-                low += value * load(table, (col, lane))
-                high += value * load(table, (col, lane + step))
-            store(out, (row, lane), low)
-            store(out, (row, lane + step), high)
+                low += value * load(table, (col, left))
+                high += value * load(table, (col, right))
+            store(out, (row, left), low)
+            store(out, (row, right), high)
 
 
 @hot_kernel
