@@ -35,12 +35,7 @@ class Auto(Method):
         """Adaptive-Impute starts from `adaptive-bayes`, and wins a tie."""
         training = selection.training
         bayes = selection.run(_BAYES.start(training))
-        matrix, rank = training.matrix(_PAPER), bayes.choice.rank
-        start = matrix.to_low_rank(bayes.estimate)
-        if training.params.rank == "auto":
-            rank = _rank_needed(selection, matrix, start.truncated(rank))
-        run = AdaptiveRun(training, matrix, Choice(_PAPER, rank), start)
-        paper = selection.run(run, rival=bayes.error)
+        paper = _paper_trial(selection, bayes)
         may_tie = len(selection.split.held) >= _ENOUGH_FOR_A_TIE and not training.scaled
         to_beat = bayes.error if may_tie else _FAR_BETTER * bayes.error
         best = paper if selection.ties(paper.error, to_beat) else bayes
@@ -69,6 +64,22 @@ class Auto(Method):
 
     def footprint(self, params: FitParams) -> Footprint:
         return _BAYES.footprint(params)
+
+
+def _paper_trial(selection: Selection, bayes: Trial) -> Trial:
+    """Bounds make sweeps several times dearer, so they enter only if it keeps up without them."""
+    training = selection.training
+    matrix, rank = training.matrix(_PAPER), bayes.choice.rank
+    start = matrix.to_low_rank(bayes.estimate)
+    if training.params.rank == "auto":
+        rank = _rank_needed(selection, matrix, start.truncated(rank))
+
+    def trial(on: WorkingMatrix) -> Trial:
+        run = AdaptiveRun(training, on, Choice(_PAPER, rank), start)
+        return selection.run(run, rival=bayes.error)
+
+    plain = trial(matrix.unclipped())
+    return trial(matrix) if matrix.clips and selection.ties(plain.error, bayes.error) else plain
 
 
 def _is_beaten_by_offsets(selection: Selection, trial: Trial) -> bool:

@@ -1,5 +1,6 @@
 """The data as solvers see it: tall, in a unit of its own, and indexed by row and by col."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeVar
@@ -48,7 +49,7 @@ class WorkingMatrix:
     """
 
     def __init__(self, entries: Shards, origin: Estimate, rank_cap: int = 1) -> None:
-        self._source, self.origin, self._rank_cap = entries, origin, rank_cap
+        self._source, self.origin = entries, origin
         self.flipped = entries.shape[0] < entries.shape[1]
         self.shape = (max(entries.shape), min(entries.shape))
         self.count = len(entries)
@@ -56,6 +57,9 @@ class WorkingMatrix:
         squares = sum(entries.map(_squares, *self._origin_terms()))
         self.unit = float(np.sqrt(squares / self.count)) or 1.0
         self.precise = self.count < FLOAT32_ENTRIES
+        cells = self.shape[0] * self.shape[1]
+        is_affordable = cells <= MOST_CLIPPED_CELLS and cells * rank_cap <= _MOST_CLIPPING_WORK
+        self.clips = origin.bounds is not None and is_affordable
 
     @cached_property
     def sides(self) -> tuple[Side, Side]:
@@ -69,13 +73,12 @@ class WorkingMatrix:
     def dtype(self) -> type[np.floating]:
         return np.float64 if self.precise else np.float32
 
-    @property
-    def clips(self) -> bool:
-        cells = self.shape[0] * self.shape[1]
-        is_affordable = (
-            cells <= MOST_CLIPPED_CELLS and cells * self._rank_cap <= _MOST_CLIPPING_WORK
-        )
-        return self.origin.bounds is not None and is_affordable
+    def unclipped(self) -> "WorkingMatrix":
+        """The same, with bounds on its estimates alone."""
+        twin = copy(self)
+        twin.clips = False
+        vars(twin).pop("sides", None)
+        return twin
 
     def use_float64(self) -> None:
         if not self.precise:
