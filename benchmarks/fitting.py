@@ -113,7 +113,9 @@ def vector_instructions():
     chunk, gram, _, _ = workspace(np.zeros((1, 16), np.float32), 1)
     compiled(gram, chunk, 1)
     code = compiled.inspect_asm(compiled.signatures[0])
-    packed, scalar = (len(re.findall(kind, code)) for kind in (r"vfmadd\w+ps.*[yz]mm", r"vfmadd\w+ss"))
+    packed, scalar = (
+        len(re.findall(kind, code)) for kind in (r"vfmadd\w+ps.*[yz]mm", r"vfmadd\w+ss")
+    )
     print(f"Gram loops: {packed} multiply-adds of {BITS} bits, {scalar} scalar ones")
 
 

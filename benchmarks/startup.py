@@ -35,11 +35,13 @@ def seconds(command, folder):
 
 def main():
     complete = [RANKFILL, "complete", "ratings.csv", "-o", "completed.csv"]
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "ratings.csv").write_text(small_ratings())
-        first = seconds(complete, folder)
-        turns = [(seconds(IMPORTS, folder), seconds(complete, folder)) for _ in range(7)]
-    imports, later = map(median, zip(*turns, strict=True))
+    firsts, turns = [], []
+    for _ in range(5):
+        with tempfile.TemporaryDirectory() as folder:
+            Path(folder, "ratings.csv").write_text(small_ratings())
+            firsts.append(seconds(complete, folder))
+            turns += [(seconds(IMPORTS, folder), seconds(complete, folder)) for _ in range(3)]
+    first, imports, later = map(median, (firsts, *zip(*turns, strict=True)))
     print(f"The imports: {imports:.2f} s")
     print(f"The first run: {first:.1f} s, {first / imports:.1f} times that")
     print(f"Later runs: {later:.2f} s, {later / imports:.1f} times that")

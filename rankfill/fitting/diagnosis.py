@@ -11,7 +11,7 @@ from rankfill.fitting.training import Training
 from rankfill.fitting.units import is_table
 from rankfill.methods.protocol import Run
 from rankfill.methods.registry import AUTO
-from rankfill.numerics.compiling import inner, kernel
+from rankfill.numerics.compiling import hot_kernel, inner
 from rankfill.numerics.loop import Outcome
 from rankfill.numerics.summaries import count_outside
 from rankfill.schemas.results import Holdout
@@ -24,7 +24,7 @@ def about_data(dataset: Dataset, training: Training) -> Iterator[str]:
     entries = dataset.entries
     starts, cols, _ = entries.arrays()
     groups = _count_groups(
-        starts, cols, entries.shape[1], int(np.count_nonzero(training.col_counts))
+        starts, cols, np.arange(entries.shape[1]), int(np.count_nonzero(training.col_counts))
     )
     if groups > 1:
         yield (
@@ -94,10 +94,10 @@ def about_fit(run: Run, outcome: Outcome, holdout: Holdout | None) -> Iterator[s
         )
 
 
-@kernel
-def _count_groups(starts: Ints, cols: Ints, size: int, occupied: int) -> int:
+@hot_kernel
+def _count_groups(starts: Ints, cols: Ints, parents: Ints, occupied: int) -> int:
     """The number of groups that rows link the occupied cols into, by union-find."""
-    parents, groups = np.arange(size), occupied
+    groups = occupied
     for row in range(len(starts) - 1):
         for entry in range(starts[row] + 1, starts[row + 1]):
             first, second = _root(parents, cols[entry - 1]), _root(parents, cols[entry])

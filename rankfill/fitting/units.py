@@ -8,7 +8,7 @@ import numpy as np
 from rankfill.arrays import Floats, Ints
 from rankfill.entries import Entries
 from rankfill.estimate import Bounds, Estimate
-from rankfill.numerics.compiling import kernel
+from rankfill.numerics.compiling import hot_kernel
 from rankfill.numerics.kernels.products import row_squares
 from rankfill.numerics.shards import Shards
 from rankfill.numerics.summaries import every_nth_value, some_rows, value_range
@@ -159,18 +159,18 @@ def _by_col(entries: Shards, centres: Floats) -> Floats:
 
 def _shard_col_sums(entries: Entries, centres: Floats) -> Floats:
     _, cols, values = entries.arrays()
-    return _col_sums(cols, values, centres)
-
-
-@kernel
-def _col_sums(cols: Ints, values: Floats, centres: Floats) -> Floats:
-    """(5, cols): sums of deviations and of their squares, lows, highs, and counts of fractions."""
     sums = np.zeros((5, len(centres)))
     sums[2], sums[3] = np.inf, -np.inf
+    _col_sums(cols, values, centres, sums)
+    return sums
+
+
+@hot_kernel
+def _col_sums(cols: Ints, values: Floats, centres: Floats, sums: Floats) -> None:
+    """(5, cols): sums of deviations and of their squares, lows, highs, and counts of fractions."""
     for entry, col in enumerate(cols):
         value = values[entry]
         sums[0, col] += value - centres[col]
         sums[1, col] += (value - centres[col]) ** 2
         sums[2, col], sums[3, col] = min(sums[2, col], value), max(sums[3, col], value)
         sums[4, col] += value != np.floor(value)
-    return sums

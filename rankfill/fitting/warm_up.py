@@ -37,11 +37,3 @@ def warm_up() -> None:
     model = fit(replace(dataset, kind="interactions"), FitParams(holdout=0))
     model.recommend(0, explain=True)
     model.similar_rows(0)
-
-
-def compile_clipping() -> None:
-    """Reach the kernels of a small bounded Adaptive-Impute, which take the longest to compile."""
-    entries = simulate(12, 12, rank=2, share=0.5, sigma=2.0).entries
-    dataset = Dataset(Ids.counting(12), Ids.counting(12), entries)
-    params = FitParams.of(method="adaptive-impute", rank=2, bounds=(-20, 20), max_iterations=1)
-    fit(dataset, params)

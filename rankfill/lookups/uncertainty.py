@@ -9,7 +9,7 @@ from rankfill.arrays import Floats, Ints, frozen
 from rankfill.entries import Entries
 from rankfill.estimate import Estimate
 from rankfill.metrics.errors import root_mean_square
-from rankfill.numerics.compiling import hot_kernel, kernel
+from rankfill.numerics.compiling import hot_kernel
 from rankfill.numerics.shards import PerRow, Shards, stacked
 from rankfill.numerics.summaries import every_nth
 from rankfill.stored.array_file import Arrays
@@ -100,13 +100,13 @@ def deviation(row: int, col: int, terms: tuple[Floats, ...]) -> float:
     return float(col_scales[col] * np.sqrt(variance))
 
 
-@kernel
-def _deviations(rows: Ints, cols: Ints, terms: tuple[Floats, ...]) -> Floats:
-    out = np.empty(len(rows))
+@hot_kernel
+def _deviations(rows: Ints, cols: Ints, terms: tuple[Floats, ...], out: Floats) -> None:
     for pair in range(len(rows)):
         out[pair] = deviation(rows[pair], cols[pair], terms)
-    return out
 
 
 def deviations(rows: Ints, cols: Ints, terms: tuple[Floats, ...]) -> Floats:
-    return _deviations(frozen(rows), frozen(cols), terms)
+    out = np.empty(len(rows))
+    _deviations(frozen(rows), frozen(cols), terms, out)
+    return out

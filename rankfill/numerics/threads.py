@@ -5,6 +5,7 @@ Unlike numba's own threading layers, that is safe both across a fork and from se
 """
 
 import os
+from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -14,11 +15,9 @@ from itertools import pairwise
 from threading import Lock
 from typing import Any, TypeVar
 
-import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from rankfill.arrays import Ints, frozen
-from rankfill.numerics.compiling import kernel
+from rankfill.arrays import Ints
 from rankfill.numerics.cores import usable_cores
 
 Result = TypeVar("Result")
@@ -116,17 +115,11 @@ def over_rows(
 
 def row_spans(starts: Ints, parts: int, row_cost: float = 0) -> list[tuple[int, int]]:
     """Runs of rows of about equal cost, where an entry costs 1."""
-    return list(pairwise(_cut(frozen(starts), float(row_cost), parts).tolist()))
-
-
-@kernel
-def _cut(starts: Ints, row_cost: float, parts: int) -> Ints:
     rows = len(starts) - 1
-    share = (starts[rows] + rows * row_cost) / parts
-    cuts = np.full(parts + 1, rows)
-    row = 0
-    for part in range(parts):
-        while row < rows and starts[row] + row * row_cost < part * share:
-            row += 1
-        cuts[part] = row
-    return cuts
+
+    def cost_before(row: int) -> float:
+        return int(starts[row]) + row * row_cost
+
+    share = cost_before(rows) / parts
+    cuts = [bisect_left(range(rows), part * share, key=cost_before) for part in range(parts)]
+    return list(pairwise([*cuts, rows]))

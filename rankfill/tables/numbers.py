@@ -8,7 +8,7 @@ import polars as pl
 
 from rankfill.arrays import Floats, Ints, Mask
 from rankfill.entries import LARGEST_VALUE
-from rankfill.numerics.compiling import kernel
+from rankfill.numerics.compiling import hot_kernel
 from rankfill.tables.detection.looks import MISSING, TRUTHS, UNIT_SIGNS, YES_NO
 from rankfill.tables.notes import NO_NOTES, Notes, quoted
 from rankfill.tables.rules import Rules
@@ -16,6 +16,7 @@ from rankfill.tables.table import Batch, as_text
 from rankfill.tables.texts import Bytes, Texts
 
 _NO_POINT = -1
+_MINUS, _ZERO, _NINE = b"-09"
 _POWERS_OF_TEN = np.array([10**power for power in range(16)], np.float64)
 _SPACERS = " '\u2019\u00a0\u202f"
 # 1,234 and 1.234 are each a thousand or a one, according to who wrote them.
@@ -197,7 +198,6 @@ class NumberParser:
             )
 
 
-@kernel
 def _plain_numbers(data: Bytes, starts: Ints, stops: Ints, point: int) -> Floats:
     """Cells such as `-4.25`, and NaN for all others.
 
@@ -205,14 +205,20 @@ def _plain_numbers(data: Bytes, starts: Ints, stops: Ints, point: int) -> Floats
     the nearest double.
     """
     values = np.full(len(starts), np.nan)
+    _read_plain(data, starts, stops, point, values)
+    return values
+
+
+@hot_kernel
+def _read_plain(data: Bytes, starts: Ints, stops: Ints, point: int, values: Floats) -> None:
     for cell in range(len(starts)):
         start, stop = starts[cell], stops[cell]
-        sign = -1 if start < stop and data[start] == ord("-") else 1
+        sign = -1 if start < stop and data[start] == _MINUS else 1
         start += sign < 0
         number, point_at = 0, stop
         for at in range(start, stop):
-            if ord("0") <= data[at] <= ord("9"):
-                number = 10 * number + data[at] - ord("0")
+            if _ZERO <= data[at] <= _NINE:
+                number = 10 * number + data[at] - _ZERO
             elif data[at] == point and point_at == stop:
                 point_at = at
             else:
@@ -220,4 +226,3 @@ def _plain_numbers(data: Bytes, starts: Ints, stops: Ints, point: int) -> Floats
         else:
             if 0 < stop - start - (point_at < stop) < len(_POWERS_OF_TEN):
                 values[cell] = sign * number / _POWERS_OF_TEN[max(stop - point_at - 1, 0)]
-    return values

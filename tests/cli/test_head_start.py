@@ -8,7 +8,7 @@ from rankfill.numerics.threads import using_threads
 def compilers():
     children = psutil.Process().children()
     alive = (child for child in children if child.status() != psutil.STATUS_ZOMBIE)
-    return [child for child in alive if "compile_clipping" in " ".join(child.cmdline())]
+    return [child for child in alive if "compile_solvers" in " ".join(child.cmdline())]
 
 
 def test_a_second_process_compiles_only_for_an_empty_cache(tmp_path, monkeypatch):

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from rankfill.arrays import Ints, Mask
 from rankfill.dataset import Ids
-from rankfill.numerics.compiling import inner, kernel
+from rankfill.numerics.compiling import hot_kernel, inner, kernel
 from rankfill.numerics.simd import prefetch
 from rankfill.tables.notes import NO_NOTES, Notes, quoted
 from rankfill.tables.rules import Rules
@@ -104,7 +104,7 @@ def _slot(slots: Keys, key: np.uint64) -> np.uint64:
     return slot
 
 
-@kernel
+@hot_kernel
 def _number(
     slots: Keys, size: int, keys: Keys, first: int, positions: Ints, is_new: Mask
 ) -> tuple[int, int]:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rankfill.arrays import Ints
-from rankfill.numerics.compiling import kernel
+from rankfill.arrays import Ints, Mask
+from rankfill.numerics.compiling import hot_kernel, inner
 from rankfill.tables.formats.decoding import Block, count_byte
 from rankfill.tables.notes import Notes
 from rankfill.tables.table import Batch
@@ -28,7 +28,10 @@ def scan(block: Block, separator: str, width: int) -> Batch | None:
     room = min(line_count, len(data) // width) + 1
     starts, stops = np.empty((2, width, room), span_type(data))
     lines = np.empty(room, np.int64)
-    rows = _split(np.frombuffer(data, np.uint8), ord(mark), block.first_line, starts, stops, lines)
+    ends_field = np.zeros(256, np.bool_)
+    ends_field[[_END, ord(mark), _TAB if mark == b" " else _END]] = True
+    text = np.frombuffer(data, np.uint8)
+    rows = _split(text, ord(mark), ends_field, block.first_line, starts, stops, lines)
     if rows == _IRREGULAR:
         return None
     notes = Notes(skipped_lines=line_count - rows)
@@ -43,13 +46,12 @@ def _may_hold_comments(data: bytes) -> bool:
     )
 
 
-@kernel
-def _split(data: Bytes, mark: int, line: int, starts: Ints, stops: Ints, lines: Ints) -> int:
+@hot_kernel
+def _split(
+    data: Bytes, mark: int, ends_field: Mask, line: int, starts: Ints, stops: Ints, lines: Ints
+) -> int:
     """Fill in each field's span and each row's line, and return the number of rows."""
     width, by_blanks = len(starts), mark == _SPACE
-    ends_field = np.zeros(256, np.bool_)
-    ends_field[_TAB] = by_blanks
-    ends_field[mark] = ends_field[_END] = True
     at = row = 0
     while at < len(data):
         if data[at] != _END:
@@ -88,6 +90,6 @@ def _split(data: Bytes, mark: int, line: int, starts: Ints, stops: Ints, lines: 
     return row
 
 
-@kernel
+@inner
 def _is_padding(byte: int, mark: int) -> bool:
     return byte <= _SPACE and (byte == _SPACE or (byte != mark and (byte == _TAB or byte == 0)))
