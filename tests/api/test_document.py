@@ -12,7 +12,7 @@ from tests.api.helpers import ok, samples
 
 # A schema cannot say that two lists are as long as each other, or that a file is readable.
 CHECKS = ("--checks", "all", "--exclude-checks", "positive_data_acceptance")
-# Requests get real ids, or few would get past a 404. The alias `kept` guards the model from
+# Requests get real ids, or few would get past a 404. Aliases guard the models from
 # deletion, and only a finished job is waited for.
 CONFIG = """
 [dictionaries]
@@ -28,6 +28,10 @@ cols = {{ values = ["i1", "i2"] }}
 "query.col" = {{ dictionary = "cols", probability = 0.5 }}
 "body.dataset_id" = {{ dictionary = "datasets", probability = 0.9 }}
 "body.model_id" = {{ dictionary = "jobs", probability = 0.9 }}
+
+[[operations]]
+include-path-regex = "/table$"
+parameters = {{ "path.ref" = "{table}" }}
 
 [[operations]]
 include-path-regex = "^/v1/datasets/.+/"
@@ -90,9 +94,11 @@ def test_schemathesis_finds_no_500_and_no_mismatch(start_service, tmp_path):
     # Generated jobs may ask for any amount of work, so the worker is gone before they come.
     first = start_service()
     job = first.fit(first.upload(), method="adaptive-bayes", alias="kept")
+    flats = b"flat,area,rent\nA,50,950\nB,80,\nC,52,990\nD,75,1320\n"
+    table = first.fit(first.upload(flats, kind="table"), alias="table")
     first.stop()
     service = start_service(first.data_dir, workers=0, api_key="key")
-    config = CONFIG.format(dataset=job["dataset_id"], job=job["id"])
+    config = CONFIG.format(dataset=job["dataset_id"], job=job["id"], table=table["id"])
     (tmp_path / "schemathesis.toml").write_text(config)
     command = [
         *(Path(sys.executable).with_name("schemathesis"), "run", f"{service.url}/openapi.json"),
