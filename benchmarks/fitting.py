@@ -61,6 +61,17 @@ def cost_of_auto():
         print(f"auto on {name}: {auto:.2f} s, {auto / bayes:.1f} x adaptive-bayes (at most 3)")
 
 
+def uncapped_soft_impute():
+    train, test = (part.dataset() for part in data.split("ml-1m"))
+    default = median(fit(train).result.fit_seconds for _ in range(3))
+    model = fit(train, method="soft-impute")
+    seconds = model.result.fit_seconds
+    print(
+        f"soft-impute with no rank cap on ml-1m: {seconds:.1f} s, {seconds / default:.0f} x the "
+        f"default; rank {model.result.rank}, RMSE {model.evaluate(test).rmse:.4f}"
+    )
+
+
 def warm_start():
     """The newest 1% are some whole rows and cols, and entries at random."""
     train, test = data.split("ml-1m")
@@ -133,6 +144,7 @@ def top_ten():
 if __name__ == "__main__":
     warm_up()
     cost_of_auto()
+    uncapped_soft_impute()
     warm_start()
     threads_and_kernel()
     vector_instructions()

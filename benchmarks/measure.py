@@ -34,6 +34,7 @@ def save_task(folder, train, test):
 
 def measure(python, contender, folder, threads):
     variables = os.environ | dict.fromkeys(_THREAD_VARIABLES, str(threads))
+    variables["TQDM_DISABLE"] = "1"  # myFM draws a progress bar.
     command = [python, "-m", __spec__.name, contender, folder, str(threads)]
     printed = subprocess.run(command, env=variables, stdout=subprocess.PIPE, check=True).stdout
     return Measurement(*json.loads(printed.splitlines()[-1]))
