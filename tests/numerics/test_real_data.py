@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks import accuracy, data
-from rankfill import spectrum
+from rankfill import complete, spectrum
 from tests.support.shared import shared_file
 
 
@@ -53,3 +53,12 @@ def test_fold_in(options):
 
 def test_the_scree_rule_suggests_rank_3_for_movielens():
     assert spectrum(data.ratings("ml-100k").dataset().entries).suggested_rank == 3
+
+
+def test_warm_starts_do_not_widen_a_model_of_the_same_ratings():
+    """Their long tail of weak components always has a few more to offer."""
+    train = data.split("ml-1m")[0].dataset()
+    cold = complete(train, method="adaptive-bayes")
+    warm = complete(train, warm_start=cold)
+    assert warm.result.rank <= cold.result.rank
+    assert warm.result.iterations < cold.result.iterations / 2

@@ -71,9 +71,12 @@ class BayesSolver:
                 side.describe(design)
             if is_warm:
                 side.recall_prior()
-        if is_warm:
-            # Sweeps only ever drop components, so those that new entries reveal must be offered.
-            self._grow(max(first_rank - self.rank, _SECOND_LOOK))
+        # Sweeps only ever drop components, so those that new entries reveal must be offered.
+        # Only as far as a cold fit would look, or each night's fit would be wider than the last.
+        if is_warm and self.rank < first_rank:
+            self._grow(first_rank - self.rank)
+        elif is_warm and self._are_well_settled(first_rank):
+            self._grow(_SECOND_LOOK)
         self._strengths = self.rows.strengths() * self.cols.strengths()
 
     @property
@@ -148,9 +151,12 @@ class BayesSolver:
 
     def _is_crowded(self) -> bool:
         """Whether every component is in full use, so that more may be needed."""
-        if not (self._may_grow and 0 < self.rank < self.rank_cap):
-            return False
-        return all(side.evidence().min() > _WELL_SETTLED for side in (self.rows, self.cols))
+        has_room = self._may_grow and 0 < self.rank < self.rank_cap
+        return has_room and self._are_well_settled(self.rank)
+
+    def _are_well_settled(self, leading: int) -> bool:
+        sides = self.rows, self.cols
+        return all(side.evidence()[:leading].min() > _WELL_SETTLED for side in sides)
 
     def _grow(self, count: int, first: bool = False) -> None:
         """Add the leading directions of the residual, with busy rows and cols toned down."""
