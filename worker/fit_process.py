@@ -1,23 +1,26 @@
-"""The child process that does one fit and nothing else.
+"""The child process that fits, and does nothing else.
 
 It touches neither Redis nor the store, so killing it is safe at any moment, and that is how
 cancelling and timeouts stop a fit at once. It reports over a pipe, in JSON.
 
 A fork starts in milliseconds, with the kernels and the data already in place. Where a fork is not
 safe, a fresh interpreter runs this module and reads its task from files.
+
+A new process pays for each page of memory that it first touches, which doubles the time of a small
+fit. So after a quick fit it stays, and reads the next small task from files too.
 """
 
 import logging
 import os
 import signal
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 from pathlib import Path
 from time import monotonic
-from typing import NoReturn, Self
+from typing import NoReturn
 
 from pydantic import BaseModel
 
@@ -33,6 +36,8 @@ log = logging.getLogger(__name__)
 
 # A signal to the whole process group is the worker's to act on.
 _WORKERS_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+# A longer fit may leave its process holding much memory, and hardly feels the cost of a new one.
+_QUICK_SECONDS = 1
 
 
 class CannotStart(Exception):
@@ -49,7 +54,7 @@ Report = Iteration | FitResult | JobError | Died
 _KINDS: tuple[type[Report], ...] = (Iteration, FitResult, JobError)
 
 
-def forks(settings: Settings) -> bool:
+def _forks(settings: Settings) -> bool:
     """On macOS the BLAS is Accelerate, which is not safe in a forked child once it has run."""
     if settings.fit_start == "auto":
         return sys.platform == "linux"
@@ -57,23 +62,26 @@ def forks(settings: Settings) -> bool:
 
 
 class FitProcess:
-    def __init__(self, task: FitTask, *, fork: bool) -> None:
-        if not fork:
-            task.save()
+    """A worker has one child at a time, which is started when a task needs it."""
+
+    _pipe: Connection
+
+    def __init__(self, settings: Settings) -> None:
+        self._forks = _forks(settings)
+        self._pid: int | None = None
+        self._was_quick = False
+
+    @contextmanager
+    def running(self, task: FitTask) -> Iterator[None]:
+        """The task does not outlast the block."""
+        self._was_quick = False
         try:
-            self._pipe, theirs = Pipe(duplex=False)
-            with theirs:
-                pid = self._fork(task, theirs) if fork else _spawn(task.folder, theirs)
-        except OSError as error:
-            raise CannotStart(error.strerror) from error
-        self._pid: int | None = pid
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.stop()
-        self._pipe.close()
+            if not (task.is_small and self._hand_over(task)):
+                self._start(task)
+            yield
+        finally:
+            if not (task.is_small and self._was_quick):
+                self.stop()
 
     def reports(self, seconds: float) -> Iterator[Report]:
         """What it says in the coming seconds. Anything but an iteration is its last word."""
@@ -84,7 +92,9 @@ class FitProcess:
             except (EOFError, OSError):
                 yield Died(how=describe_exit(self.stop()))
                 return
-            yield _KINDS[message[0]].model_validate_json(message[1:])
+            report = _KINDS[message[0]].model_validate_json(message[1:])
+            self._was_quick = isinstance(report, FitResult) and report.fit_seconds < _QUICK_SECONDS
+            yield report
 
     def stop(self) -> int:
         """Kill it, unless it has ended, and return its exit code."""
@@ -92,13 +102,36 @@ class FitProcess:
             return 0
         self._pid = None
         os.kill(pid, signal.SIGKILL)
+        self._pipe.close()
         return os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
+
+    def _hand_over(self, task: FitTask) -> bool:
+        """False if no child is waiting, as when it was killed for its memory."""
+        if self._pid is None:
+            return False
+        task.save()
+        try:
+            self._pipe.send_bytes(bytes(task.folder))
+        except OSError:
+            return False
+        return True
+
+    def _start(self, task: FitTask) -> None:
+        self.stop()
+        if not self._forks:
+            task.save()
+        try:
+            self._pipe, theirs = Pipe()
+            with theirs:
+                self._pid = self._fork(task, theirs) if self._forks else _spawn(task.folder, theirs)
+        except OSError as error:
+            raise CannotStart(error.strerror) from error
 
     def _fork(self, task: FitTask, theirs: Connection) -> int:
         parent = os.getpid()
         if (pid := os.fork()) == 0:
             self._pipe.close()
-            _run(lambda: task, theirs, parent)
+            _live(task, theirs, parent)
         return pid
 
 
@@ -124,8 +157,8 @@ def as_job_error(error: Exception) -> JobError:
     )
 
 
-def _run(task: Callable[[], FitTask], pipe: Connection, parent: int) -> NoReturn:
-    """The whole life of the child."""
+def _live(task: FitTask | Path, pipe: Connection, parent: int) -> NoReturn:
+    """The whole life of the child, from its first task or the folder that holds it."""
 
     def send(report: Report) -> None:
         pipe.send_bytes(bytes([_KINDS.index(type(report))]) + report.model_dump_json().encode())
@@ -137,11 +170,12 @@ def _run(task: Callable[[], FitTask], pipe: Connection, parent: int) -> NoReturn
         # Should memory run out, the kernel had better kill the fit than the worker or the API.
         with suppress(OSError), open("/proc/self/oom_score_adj", "w") as file:  # noqa: PTH123
             file.write("1000")
-        try:
-            send(task().run(send))
-        except Exception as error:
-            send(as_job_error(error))
-        os._exit(0)
+        while True:
+            try:
+                send((FitTask.load(task) if isinstance(task, Path) else task).run(send))
+            except Exception as error:
+                send(as_job_error(error))
+            task = Path(os.fsdecode(pipe.recv_bytes()))
     finally:
         os._exit(1)
 
@@ -149,4 +183,4 @@ def _run(task: Callable[[], FitTask], pipe: Connection, parent: int) -> NoReturn
 if __name__ == "__main__":
     _, folder, descriptor, worker = sys.argv
     configure_logging(Settings.of())
-    _run(lambda: FitTask.load(Path(folder)), Connection(int(descriptor)), int(worker))
+    _live(Path(folder), Connection(int(descriptor)), int(worker))

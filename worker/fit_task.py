@@ -17,6 +17,9 @@ from rankfill.schemas.results import FitResult, Iteration
 from rankfill.service.storage.disk import disk_errors
 from rankfill.stored.array_file import read_arrays, write_arrays
 
+# Up to here, passing a task through files costs less than a new process. An id costs ten entries.
+_SMALL_ENTRIES, _ENTRIES_PER_ID = 500_000, 10
+
 
 class Instructions(BaseModel):
     """The part of a task that is not arrays."""
@@ -40,6 +43,13 @@ class FitTask:
     @property
     def model_file(self) -> Path:
         return self.folder / "model"
+
+    @property
+    def is_small(self) -> bool:
+        models = filter(None, (self.warm_start, self.served))
+        datasets = [self.dataset, *(model.dataset for model in models)]
+        size = sum(len(each.entries) + _ENTRIES_PER_ID * sum(each.shape) for each in datasets)
+        return size <= _SMALL_ENTRIES and self.told.params.engine == "local"
 
     def run(self, send: Callable[[Iteration], None]) -> FitResult:
         told, numbers = self.told, count(self.told.last_seq + 1)

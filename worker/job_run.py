@@ -15,7 +15,7 @@ from rankfill.service.jobs.memory import engine_for, memory_budget
 from rankfill.service.jobs.record import JobRecord
 from rankfill.service.settings import Settings
 from rankfill.service.store import Store
-from worker.fit_process import CannotStart, Died, FitProcess, as_job_error, forks
+from worker.fit_process import CannotStart, Died, FitProcess, as_job_error
 from worker.fit_task import FitTask, Instructions
 
 log = logging.getLogger(__name__)
@@ -46,13 +46,13 @@ class JobRun:
         self._unreported: list[Iteration] = []
         self._report_gap = self._next_report = 0.0
 
-    def run(self) -> None:
+    def run(self, process: FitProcess) -> None:
         """A process that dies or cannot start leads to another attempt; an error ends the job."""
         job, states = self._job, self._states
         try:
             with self._store.scratch() as folder:
                 task = self._despite_outage(self._task, folder)
-                with FitProcess(task, fork=forks(self._settings)) as process:
+                with process.running(task):
                     ending = self._watch(process)
                 if ending is not None:
                     self._despite_outage(self._record, ending, task.model_file)

@@ -21,6 +21,7 @@ from rankfill.service.jobs.queue import LiveWorker
 from rankfill.service.redis_client import check_writable, connect
 from rankfill.service.settings import Settings
 from rankfill.service.store import Store
+from worker.fit_process import FitProcess
 from worker.job_run import JobRun
 
 log = logging.getLogger(__name__)
@@ -51,6 +52,7 @@ class Worker(SimpleWorker):
     def __init__(self, settings: Settings, store: Store) -> None:
         self._settings = settings
         self._store = store
+        self._fit_process = FitProcess(settings)
         self._presence = LiveWorker(job_id="", memory_bytes=memory_budget(settings))
         super().__init__(
             [store.name],
@@ -70,6 +72,7 @@ class Worker(SimpleWorker):
                 if not self._stop_requested:
                     log.warning("worker lost the queue; trying again")
                     time.sleep(1)
+        self._fit_process.stop()
 
     def execute_job(self, job: Message, queue: Queue) -> None:
         """Run the job that a message names, if the store says that it still waits."""
@@ -79,7 +82,8 @@ class Worker(SimpleWorker):
             self._take(job, queue)
             if record := self._store.states.start(job_id):
                 with logs.about(record.id, record.request_id):
-                    JobRun(self._settings, self._store, record, lambda: self._stop_requested).run()
+                    run = JobRun(self._settings, self._store, record, lambda: self._stop_requested)
+                    run.run(self._fit_process)
         except RankfillError as error:
             # Not even the outcome could be stored. The janitor will find the job.
             log.warning(error.detail, extra={"job_id": job_id})

@@ -6,20 +6,20 @@ import sys
 from types import SimpleNamespace
 
 import numpy as np
+import psutil
 import pytest
 
 from rankfill.errors import InvalidInput
-from tests.support.stores import add_model, fitted, folder_only, submit
+from tests.support.jobs import QUICK, gone
+from tests.support.service import until
+from tests.support.stores import add_model, attempt, fitted, folder_only, submit
 from worker import fit_process, fit_task
-from worker.job_run import JobRun
 
 pytestmark = [folder_only, pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")]
 
 
-def attempted(store, settings, **params):
-    job_id = submit(store, **params)
-    JobRun(settings, store, store.states.start(job_id), lambda: False).run()
-    return store.jobs.get(job_id)
+def attempted(store, settings, process=None, **params):
+    return attempt(store, settings, submit(store, **params), process)
 
 
 @pytest.mark.parametrize(
@@ -86,3 +86,55 @@ def test_on_macos_a_fresh_interpreter_gives_what_a_fork_does(store, settings_for
     assert spawned.progress.seq == forked.progress.seq < len(fitted()[1])
     ours, theirs = (store.models.load(job.id).model for job in (spawned, forked))
     assert ours.predict(3, 4).value == pytest.approx(theirs.predict(3, 4).value)
+
+
+@pytest.fixture
+def process(settings_for):
+    kept = fit_process.FitProcess(settings_for())
+    yield kept
+    kept.stop()
+
+
+def children():
+    return set(psutil.Process().children())
+
+
+def test_a_process_that_stays_gives_what_a_new_one_does(store, settings_for, process, monkeypatch):
+    monkeypatch.setattr(fit_process, "_QUICK_SECONDS", 600)
+    params, others = {"warm_start": add_model(store), **QUICK}, children()
+    first = attempted(store, settings_for(), process, **params)
+    (stayed,) = children() - others
+
+    attempted(store, settings_for(), process, method="adaptive-bayes")
+    third = attempted(store, settings_for(), process, **params)
+
+    assert children() - others == {stayed}
+    assert third.progress.seq == first.progress.seq
+    assert third.result.singular_values == first.result.singular_values
+
+
+def test_the_death_of_a_waiting_process_costs_no_attempt(store, settings_for, process, monkeypatch):
+    monkeypatch.setattr(fit_process, "_QUICK_SECONDS", 600)
+    others = children()
+    attempted(store, settings_for(), process, **QUICK)
+    (stayed,) = children() - others
+    stayed.kill()
+    until(lambda: gone(stayed))
+
+    job = attempted(store, settings_for(), process, **QUICK)
+
+    assert (job.status, job.attempts) == ("succeeded", 1)
+
+
+@pytest.mark.parametrize(
+    ("module", "limit"), [(fit_process, "_QUICK_SECONDS"), (fit_task, "_SMALL_ENTRIES")]
+)
+def test_a_slow_or_large_fit_gives_its_memory_back(
+    store, settings_for, process, monkeypatch, module, limit
+):
+    others = children()
+    attempted(store, settings_for(), process, **QUICK)
+    monkeypatch.setattr(module, limit, 0)
+
+    assert attempted(store, settings_for(), process, **QUICK).status == "succeeded"
+    assert children() == others

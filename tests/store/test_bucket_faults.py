@@ -11,8 +11,7 @@ from rankfill.service.storage.opening import open_blobs
 from tests.support.faults import FaultyBucket, one_write_per_key_every
 from tests.support.jobs import QUICK
 from tests.support.service import ENDLESS, until
-from tests.support.stores import add_dataset, add_model, bucket_only, submit
-from worker.job_run import JobRun
+from tests.support.stores import add_dataset, add_model, attempt, bucket_only, submit
 
 pytestmark = [bucket_only, pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")]
 
@@ -22,11 +21,6 @@ def proxy(settings_for, s3_server, monkeypatch):
     with FaultyBucket(s3_server.endpoint) as running:
         monkeypatch.setenv("AWS_ENDPOINT_URL", running.endpoint)
         yield running
-
-
-def run(store, settings, job_id):
-    JobRun(settings, store, store.states.start(job_id), lambda: False).run()
-    return store.jobs.get(job_id)
 
 
 @pytest.mark.parametrize("begins_at", ["/models/", "/iterations/", "/aliases/"])
@@ -42,7 +36,7 @@ def test_a_finished_fit_outlasts_an_outage_longer_than_the_retries(
         return 503 if began and time.monotonic() < began[0] + 1 else None
 
     proxy.fault = slow_down
-    job = run(store, settings_for(), submit(store, alias="live", **QUICK))
+    job = attempt(store, settings_for(), submit(store, alias="live", **QUICK))
 
     assert began
     assert (job.status, job.attempts) == ("succeeded", 1)
@@ -62,7 +56,7 @@ def test_a_model_that_the_bucket_never_takes_is_not_blamed_on_memory(
     store = open_store(bucket_retry_seconds=0.1)
     proxy.fault = lambda request: 503 if "/models/" in request.path else None
 
-    job = run(store, settings_for(store_outage_seconds=0.3), submit(store, **QUICK))
+    job = attempt(store, settings_for(store_outage_seconds=0.3), submit(store, **QUICK))
 
     assert (job.status, job.error.code) == ("failed", "store_unavailable")
     assert "bucket answers 503" in job.error.detail
@@ -78,11 +72,11 @@ def test_jobs_run_and_are_cancelled_at_one_write_a_second(proxy, open_store, set
         until(lambda: api.jobs.get(endless).progress or time.sleep(0.2))
         return api.jobs.cancel(endless).status
 
-    job = run(worker, settings_for(), submit(api, dataset_id, alias="live", **QUICK))
+    job = attempt(worker, settings_for(), submit(api, dataset_id, alias="live", **QUICK))
     assert (job.status, job.attempts) == ("succeeded", 1)
     with ThreadPoolExecutor(1) as pool:
         cancelled = pool.submit(cancel)
-        assert run(worker, settings_for(job_timeout_seconds=30), endless).status == "cancelled"
+        assert attempt(worker, settings_for(job_timeout_seconds=30), endless).status == "cancelled"
         assert cancelled.result() == "cancelled"
 
 
@@ -100,7 +94,7 @@ def test_a_write_that_is_stored_but_answered_with_an_error_counts_once(
         return None
 
     proxy.fault = store_and_deny
-    job = run(store, settings_for(), submit(store, **QUICK))
+    job = attempt(store, settings_for(), submit(store, **QUICK))
 
     assert (job.status, job.attempts, store.outcomes()["succeeded"].count) == ("succeeded", 1, 1)
     assert len(store.datasets.page(9).items) == 1

@@ -11,6 +11,8 @@ from rankfill.schemas.params import FitParams
 from rankfill.schemas.reading import ReadAs
 from rankfill.schemas.records import JobRequest
 from rankfill.stored.array_file import write_arrays
+from worker.fit_process import FitProcess
+from worker.job_run import JobRun
 
 folder_only = pytest.mark.parametrize("place", ["folder"])
 bucket_only = pytest.mark.parametrize("place", ["bucket"])
@@ -36,14 +38,24 @@ def submit(store, dataset_id=None, key=None, **params):
     return store.jobs.submit(request, key).id
 
 
-def succeed(store, attempt):
+def succeed(store, running):
     model, iterations = fitted()
     with store.scratch() as folder:
         write_arrays(folder / "model", model.to_arrays())
-        store.states.succeed(attempt, folder / "model", model.result, iterations)
+        store.states.succeed(running, folder / "model", model.result, iterations)
 
 
 def add_model(store, dataset_id=None, **params):
     job_id = submit(store, dataset_id, **params)
     succeed(store, store.states.start(job_id))
     return job_id
+
+
+def attempt(store, settings, job_id, process=None):
+    """The job after a worker's run of it. A process that is given is left to the caller."""
+    own = FitProcess(settings)
+    try:
+        JobRun(settings, store, store.states.start(job_id), lambda: False).run(process or own)
+    finally:
+        own.stop()
+    return store.jobs.get(job_id)
