@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from rankfill.methods.thresholded import solvers
 from rankfill.numerics.simulation import simulate
 from tests.numerics import oracle
 from tests.numerics.matrices import TIGHT, dense, distance, fitted, history, low_rank, numbered
@@ -74,3 +75,16 @@ def test_past_the_cell_limit_only_predictions_are_clipped(monkeypatch):
     model = fitted(matrix, **PAPER | {"bounds": (-2, 2)})
     assert np.allclose(dense(model), np.clip(dense(fitted(matrix, **PAPER)), -2, 2))
     assert any("predictions only" in warning for warning in model.result.warnings)
+
+
+def test_over_relaxed_sweeps_report_their_true_error_and_end_sooner(monkeypatch):
+    matrix, _ = low_rank(share=0.35)
+    model, steps = history(matrix, **PAPER, max_iterations=3)
+    assert steps[-1].train_rmse == pytest.approx(np.nanmean((dense(model) - matrix) ** 2) ** 0.5)
+
+    matrix = simulate(600, 400, 8, 0.15).entries.dense()
+    quick = fitted(matrix, **PAPER | {"rank": 8})
+    monkeypatch.setattr(solvers, "_ERROR_LEFT", 0)
+    plain = fitted(matrix, **PAPER | {"rank": 8})
+    assert quick.result.iterations < plain.result.iterations
+    assert distance(dense(quick), dense(plain)) < 1e-3

@@ -27,6 +27,18 @@ class Regressions(NamedTuple):
     worst_conditioning: float
     summed_conditioning: float
 
+    def overshot(self, z: LowRank, loss: float, ridge: Floats, share: float) -> "Regressions":
+        """Further along the move from `z`, which had this loss, by a share of that move."""
+
+        def penalty(solutions: Floats) -> float:
+            return float(np.diag(solutions.T @ solutions) @ ridge)
+
+        further = (1 + share) * self.solutions - z.u * (share * z.lam)
+        # Along the move the objective is a parabola, so the entries need no second pass.
+        before, least = loss + float(z.lam**2 @ ridge), self.loss + penalty(self.solutions)
+        objective = least + share**2 * (before - least)
+        return self._replace(solutions=further, loss=max(objective - penalty(further), 0.0))
+
 
 def regress_rows(side: Side, z: LowRank, ridge: Floats, may_be_rough: bool) -> Regressions:
     """On `z.v`. Under bounds, or if rough, it is a step from `z`, and not the whole way."""

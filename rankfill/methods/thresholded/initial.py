@@ -6,7 +6,7 @@ from rankfill.arrays import Floats
 from rankfill.methods.thresholded.filled import Filled
 from rankfill.methods.thresholded.signs import choose_signs
 from rankfill.numerics.kernels.products import multiply, row_squares
-from rankfill.numerics.linalg import Operator, block_width, leading_eigenpairs
+from rankfill.numerics.linalg import Operator, block_width, leading_eigenpairs, thin_svd
 from rankfill.numerics.low_rank import LowRank
 from rankfill.numerics.shards import Shards
 from rankfill.numerics.working_matrix import WorkingMatrix
@@ -15,7 +15,7 @@ from rankfill.schemas.params import SignRule
 # Tolerance and most steps of the eigensolver. Sweeps forget their start at once, so they take a
 # rough one; the paper's own iterates carry it with them.
 _EXACT = (1e-10, 300)
-_ROUGH = (5e-2, 6)
+_ROUGH = (0.1, 6)
 
 
 def initial_estimate(
@@ -65,12 +65,16 @@ def one_step_estimate(
     if not len(lam):
         return LowRank.zero(rows, cols)
 
-    # M V is close to U already. The noise lets the search reach what M V lacks.
+    # M V is close to U already, signs and all, and its nearest orthonormal matrix will do.
+    if not exact:
+        u, _, rotation = thin_svd(multiply(by_row, v[:, : len(lam)]) / lam)
+        return LowRank(u @ rotation.T, lam, v[:, : len(lam)].astype(np.float64))
+
     guess = multiply(by_row, v)
-    if exact:
-        guess = guess + 1e-3 * guess.std() * random.standard_normal(guess.shape)
+    # The noise lets the search reach what M V lacks.
+    guess = guess + 1e-3 * guess.std() * random.standard_normal(guess.shape)
     row_gram, _ = _corrected_gram(by_row, by_col, share)
-    _, u = leading_eigenpairs(row_gram, guess, len(lam), accuracy[0], accuracy[1] if exact else 0)
+    _, u = leading_eigenpairs(row_gram, guess, len(lam), *_EXACT)
     kept = min(len(lam), u.shape[1])
     unsigned = LowRank(u.astype(np.float64), lam, v.astype(np.float64)).truncated(kept)
     return unsigned._replace(u=unsigned.u * choose_signs(by_row, by_col, unsigned, signs))

@@ -32,6 +32,8 @@ _BRIEF = _Accuracy(1e-4, 2, widens=False)
 _QUICK = _Accuracy(0, 1, widens=False)
 # Well-observed data all but converges within these, and has no use for momentum.
 _SWEEPS_BEFORE_MOMENTUM = 5
+# A plain sweep leaves a share of the error: about this many times the unknowns over the entries.
+_ERROR_LEFT, _MOST_ERROR_LEFT = 1.6, 0.7
 # Past this change, float32 rounding could show in the objective as a rise.
 _FLOAT32_OBJECTIVE = 1e-5
 # A row this ill-conditioned is not determined by its entries, and has next to no penalty.
@@ -184,7 +186,16 @@ class SweepSolver(ThresholdSolver):
         if previous and previous.rank == self.z.rank > 0 and self._sweeps > _SWEEPS_BEFORE_MOMENTUM:
             self._sweep_with_momentum(previous)
         else:
-            self._sweep()
+            self._sweep(overshoot=self._overshoot())
+
+    def _overshoot(self) -> float:
+        """How far to go past each regression: Young's best over-relaxation, less 1."""
+        is_quadratic = not (self.matrix.clips or self.rule.finds_rank)
+        if not (is_quadratic and 1 < self._sweeps <= _SWEEPS_BEFORE_MOMENTUM):
+            return 0.0
+        unknowns = self.z.rank * sum(self.matrix.shape)
+        error_left = min(_ERROR_LEFT * unknowns / self.matrix.count, _MOST_ERROR_LEFT)
+        return float(2 / (1 + np.sqrt(1 - error_left)) - 1)
 
     def _sweep_with_momentum(self, previous: LowRank) -> None:
         """Sweep from a point further along the last move. Nesterov's rule, with restarts."""
@@ -203,14 +214,14 @@ class SweepSolver(ThresholdSolver):
             self._move_to(z, loss)
             self._sweep()
 
-    def _sweep(self, sides: tuple[Side, Side] | None = None) -> None:
+    def _sweep(self, sides: tuple[Side, Side] | None = None, overshoot: float = 0) -> None:
         by_row, by_col = sides or self.matrix.sides
         self._conditioning = 1.0
-        self._move_to(*self._half_sweep(by_row, self.z))
-        transposed, loss = self._half_sweep(by_col, self.z.transposed())
+        self._move_to(*self._half_sweep(by_row, self.z, overshoot))
+        transposed, loss = self._half_sweep(by_col, self.z.transposed(), overshoot)
         self._move_to(transposed.transposed(), loss)
 
-    def _half_sweep(self, side: Side, z: LowRank) -> tuple[LowRank, float | None]:
+    def _half_sweep(self, side: Side, z: LowRank, overshoot: float) -> tuple[LowRank, float | None]:
         if not z.rank:
             return z, None
         self._levels = self.rule.for_estimate(z.lam, self.loss)
@@ -220,8 +231,10 @@ class SweepSolver(ThresholdSolver):
         fits = regress_rows(side, z, ridge, may_be_rough=self.rule.finds_rank)
         if fits.worst_conditioning > _SINGULAR and not self._has_singular_rows:
             self._has_singular_rows = True
-            return self._half_sweep(side, z)
+            return self._half_sweep(side, z, overshoot)
         self._conditioning = max(self._conditioning, fits.summed_conditioning / len(z.u))
+        if overshoot:
+            fits = fits.overshot(z, self.loss, ridge, overshoot)
         return LowRank.over_basis(fits.solutions, z.v), fits.loss
 
 
