@@ -17,6 +17,11 @@ def squared_norm(left: Floats, right: Floats) -> float:
     return float(np.sum((left.T @ left) * (right.T @ right)))
 
 
+def col_sums(block: Floats) -> Floats:
+    """BLAS sums a tall block several times as fast as NumPy does."""
+    return np.ones(len(block), block.dtype) @ block
+
+
 def thin_svd(block: Floats) -> tuple[Floats, Floats, Floats]:
     """U (n, k), s (k,) and W (k, k) with `block = U diag(s) W'`, by the Gram matrix if accurate."""
     gram = block.T @ block
@@ -70,9 +75,10 @@ def leading_eigenpairs(
     for steps_left in range(max_steps, -1, -1):
         values, mixes = np.linalg.eigh(projected.astype(np.float64), UPLO="U")
         values, mixes = values[::-1][:width], mixes[:, ::-1][:, :width].astype(basis.dtype)
-        vectors, vector_images = basis @ mixes, images @ mixes
+        vectors = basis @ mixes
         if not steps_left:
             break
+        vector_images = images @ mixes
         residuals = vector_images - vectors * values.astype(basis.dtype)
         errors = np.sqrt(np.einsum("ij,ij->j", residuals, residuals))
         allowed = tolerance * np.abs(values) + rounding * np.abs(values).max(initial=0)

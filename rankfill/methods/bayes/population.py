@@ -1,14 +1,16 @@
 """One side of the model, rows or cols: each member's posterior, and the prior that they share."""
 
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from rankfill.arrays import Floats, Mask
 from rankfill.features.design import Design
 from rankfill.features.regression import Regression
+from rankfill.methods.bayes.curvature import Curvature
 from rankfill.methods.bayes.pattern import Regressors
 from rankfill.numerics.kernels.posterior import Beliefs, posterior_rows
+from rankfill.numerics.linalg import col_sums
 from rankfill.numerics.shards import Shards
 from rankfill.numerics.threads import in_threads
 
@@ -18,8 +20,6 @@ _FEATURE_PENALTY = 400.0
 # A member's own noise level outweighs the common one after this many entries.
 _NOISE_PRIOR_ENTRIES = 100.0
 _NEWTON_STEP = 0.6
-# A weighted copy of all the features would set the peak of a tall fit's memory.
-_MEMBERS_AT_A_TIME = 50_000
 _MOST_DESCRIBING = 32
 # A few dozen entries are fitted closely by chance. So the noise keeps about one entry's worth of
 # the variance, and the priors are narrowed as if a dozen more had shown nothing.
@@ -47,6 +47,12 @@ class Population:
         self.prior_variance = self._spread()
         self.typical_weight = float(counts @ self.weights / counts.sum())
 
+    @cached_property
+    def _curvatures(self) -> tuple[Curvature, Curvature]:
+        """The offsets' and the factors'. The features are complete by the first step."""
+        features = self.features.matrix
+        return Curvature(features, _FEATURE_PENALTY), Curvature(features, _FEATURE_PENALTY)
+
     @property
     def short_share(self) -> float:
         """The share of members with fewer entries than unknowns."""
@@ -71,7 +77,10 @@ class Population:
         self.prior_variance = self._spread()
 
     def update(self, entries: Shards, other: "Population") -> float:
-        """Update posteriors, noise and prior in turn. Return the mean noise variance."""
+        """Update posteriors, noise and prior means in turn. Return the mean noise variance.
+
+        The prior's variance follows in `mix`, which ends each sweep.
+        """
         dtype = entries.dtype
         # Scaled variances stand in for whole covariances, which would take rank^2 numbers each.
         others = Beliefs(
@@ -92,7 +101,6 @@ class Population:
         # Whatever a member's own entries leave open moves with its prior mean.
         left_open = np.minimum(self.variances / self.prior_variance.astype(dtype), 1 - 1e-6)
         self.means += left_open * self._regress(1 - left_open, _NEWTON_STEP)
-        self.prior_variance = self._spread()
         return noise / other.typical_weight
 
     def _regress(self, evidence: Floats, step: float) -> Floats:
@@ -103,9 +111,9 @@ class Population:
         """
         features = self.features.matrix
         pull = features.T @ (self.means - self.prior_means) - _FEATURE_PENALTY * self.coefficients
-        parts = slice(1, None), slice(0, 1)
-        of_factors, of_offsets = in_threads(
-            [partial(_solve_ridges, features, evidence[:, part], pull[:, part]) for part in parts]
+        parts = zip(self._curvatures, (slice(0, 1), slice(1, None)), strict=True)
+        of_offsets, of_factors = in_threads(
+            [partial(own.solve, evidence[:, part], pull[:, part]) for own, part in parts]
         )
         move = np.hstack([of_offsets * self.centred, of_factors])
         self.coefficients += step * move
@@ -123,22 +131,24 @@ class Population:
 
     def second_moments(self) -> Floats:
         """E[x x'] of the factors, averaged over the members."""
-        factors = self._interacting().astype(np.float64)
-        sums: Floats = factors.T @ factors + np.diag(self.variances[:, 1:].sum(axis=0))
-        return sums / len(factors)
+        factors = self._interacting()
+        sums = factors.T @ factors + np.diag(col_sums(self.variances)[1:])
+        return np.asarray(sums / len(factors), np.float64)
 
     def strengths(self) -> Floats:
         """Each factor's mean square over the entries."""
-        return np.asarray(self.counts @ self._interacting() ** 2 / self.counts.sum())
+        shares = (self.counts / self.counts.sum()).astype(self.means.dtype)
+        return np.asarray(shares @ self._interacting() ** 2, np.float64)
 
     def _interacting(self) -> Floats:
         """The factors, less the constant part that the other side's offsets can take over."""
         factors = self.means[:, 1:]
-        return factors - factors.mean(axis=0) if self.centred else factors
+        return factors - col_sums(factors) / len(factors) if self.centred else factors
 
     def evidence(self) -> Floats:
         """For each factor, the share of the prior variance that the entries settle."""
-        return np.asarray(1 - (self.variances.mean(axis=0) / self.prior_variance)[1:])
+        left_open = col_sums(self.variances) / (len(self.counts) * self.prior_variance)
+        return np.asarray(1 - left_open[1:])
 
     def mix(self, mixing: Floats) -> None:
         """Replace the factors by `factors @ mixing`."""
@@ -173,21 +183,3 @@ class Population:
 def _doubt(imagined: float, entries: float) -> float:
     """The share of imagined entries among all. It vanishes from a few hundred real ones on."""
     return imagined / (imagined + entries) * float(np.exp(-((entries / _FEW_ENTRIES) ** 2)))
-
-
-def _solve_ridges(features: Floats, evidence: Floats, pull: Floats) -> Floats:
-    """Solve (F' diag(evidence[:, k]) F + penalty) x = pull[:, k] for every k, roughly.
-
-    The components share one profile over the members, so one eigendecomposition serves all. Their
-    curvature is overstated on purpose: a member with one entry ties its components together.
-    """
-    profile = evidence.max(axis=1, initial=1e-6)
-    roots, gram = np.sqrt(profile).astype(features.dtype)[:, None], np.zeros((len(pull), len(pull)))
-    for head in range(0, len(features), _MEMBERS_AT_A_TIME):
-        weighted = features[head:][:_MEMBERS_AT_A_TIME] * roots[head:][:_MEMBERS_AT_A_TIME]
-        gram += weighted.T @ weighted
-    curvatures, directions = np.linalg.eigh(gram)
-    shares = np.minimum(1, 2 * evidence.sum(axis=0) / profile.sum())
-    return np.asarray(
-        directions @ (directions.T @ pull / (np.outer(curvatures, shares) + _FEATURE_PENALTY))
-    )

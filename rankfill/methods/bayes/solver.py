@@ -113,8 +113,9 @@ class BayesSolver:
         return self.matrix.to_estimate(rows[:, 1:], cols[:, 1:], (rows[:, 0], cols[:, 0]))
 
     def singular_values(self) -> Floats:
-        left, right = (side.means[:, 1:].astype(np.float64) for side in (self.rows, self.cols))
-        squares = np.linalg.eigvals((left.T @ left) @ (right.T @ right)).real
+        factors = self.rows.means[:, 1:], self.cols.means[:, 1:]
+        left, right = ((side.T @ side).astype(np.float64) for side in factors)
+        squares = np.linalg.eigvals(left @ right).real
         return np.asarray(np.sqrt(np.sort(np.maximum(squares, 0))[::-1]))
 
     def _product(self) -> tuple[Floats, Floats]:

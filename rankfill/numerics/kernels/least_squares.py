@@ -32,8 +32,8 @@ def workspace(table: Floats, size: int) -> tuple[Floats, Floats, Floats, Floats]
     """One thread's room for a chunk of entries, a Gram matrix, and a batch with its solutions."""
     width, batch = table.shape[1], lane_count(table.dtype)
     lines = aligned_zeros(CHUNK + 1 + width, width, table.dtype)
-    systems = np.zeros((size + 1, size + 1, batch), table.dtype)
-    return lines[:-width], lines[-width:], systems, np.zeros((size, batch), table.dtype)
+    systems = aligned_zeros((size + 1) ** 2, batch, table.dtype).reshape(size + 1, size + 1, batch)
+    return lines[:-width], lines[-width:], systems, aligned_zeros(size, batch, table.dtype)
 
 
 @inner
