@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rankfill.errors import InvalidInput
-from rankfill.ids import CodedIds
+from rankfill.ids import PackedIds
 from rankfill.live.model import LiveModel
 from rankfill.lookups.answers import PredictedCells
 from rankfill.model import Model
@@ -57,7 +57,7 @@ def predictions(model: Model | LiveModel, pairs: Any) -> Iterator[bytes]:
     sink, writer = io.BytesIO(), None
     for first in range(0, max(len(pairs), 1), _PAIRS_AT_A_TIME):
         some = pairs.slice(first, _PAIRS_AT_A_TIME)
-        batch = _batch(model.predict_many(_coded(some["row"]), _coded(some["col"])), pa)
+        batch = _batch(model.predict_many(_packed(some["row"], pa), _packed(some["col"], pa)), pa)
         writer = writer or pa.ipc.new_stream(sink, batch.schema)
         writer.write_batch(batch)
         if first + _PAIRS_AT_A_TIME >= len(pairs):
@@ -67,25 +67,30 @@ def predictions(model: Model | LiveModel, pairs: Any) -> Iterator[bytes]:
         sink.truncate()
 
 
-def _coded(column: Any) -> CodedIds:
-    coded = column.combine_chunks().dictionary_encode()
-    return CodedIds(coded.dictionary.to_numpy(False).tolist(), coded.indices.to_numpy())
+def _packed(column: Any, pa: Any) -> PackedIds:
+    texts = column.cast(pa.large_string())
+    texts = texts.chunk(0) if texts.num_chunks == 1 else texts.combine_chunks()
+    if not len(texts):
+        return PackedIds.of([])
+    _, offsets, data = texts.buffers()
+    ends = np.frombuffer(offsets, np.int64, len(texts) + 1, 8 * texts.offset)
+    return PackedIds(np.frombuffer(data or b"", np.uint8), ends[:-1], ends[1:])
 
 
 def _batch(cells: PredictedCells, pa: Any) -> Any:
     size = len(cells.values)
 
-    def words(each: list[Any]) -> Any:
+    def words(each: list[Any], code: Any = np.int8) -> Any:
         if size and each[0] is not None and each.count(each[0]) == size:
-            return pa.DictionaryArray.from_arrays(np.zeros(size, np.int32), each[:1])
-        return pa.array(each, pa.string()).dictionary_encode()
+            return pa.DictionaryArray.from_arrays(np.zeros(size, code), each[:1])
+        return pa.array(each, pa.dictionary(pa.from_numpy_dtype(code), pa.string()))
 
     def numbers(each: Any) -> Any:
-        return (
-            pa.nulls(size, pa.float64())
-            if each is None
-            else pa.array(each, pa.float64(), from_pandas=True)
-        )
+        """Arrow's null type takes no room, where null floats would double the answer."""
+        if each is None:
+            return pa.nulls(size)
+        floats = np.asarray(each, np.float64)
+        return pa.array(floats, from_pandas=bool(np.isnan(floats).any()))
 
     columns = {
         "value": numbers(cells.values),
@@ -95,7 +100,10 @@ def _batch(cells: PredictedCells, pa: Any) -> Any:
     if cells.from_features is not None:
         columns["from_features"] = words(cells.from_features)
     if cells.labels is not None:
-        columns |= {"label": words(cells.labels), "probability": numbers(cells.probabilities)}
+        columns |= {
+            "label": words(cells.labels, np.int32),
+            "probability": numbers(cells.probabilities),
+        }
     return pa.record_batch(columns)
 
 

@@ -104,7 +104,7 @@ async def _read(request: Request, model: type[BaseModel], when_empty: bytes) -> 
 def parse_large(body: bytearray, model: type[BaseModel]) -> BaseModel:
     outline, lists = take_apart(body, BATCH_FIELDS & model.model_fields.keys())
     long_lists = {
-        name: LongList(pieces, partial(_parse_piece, body, name, _field_type(model, name)))
+        name: LongList(body, pieces, partial(_parse_piece, body, name, _field_type(model, name)))
         for name, pieces in lists.items()
     }
     return _parse(outline, model).model_copy(update=long_lists)

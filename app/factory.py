@@ -7,7 +7,7 @@ from threading import Thread
 
 from fastapi import FastAPI
 
-from app import dashboard, long_lists, openapi, reference
+from app import dashboard, long_lists, openapi, plain_ids, reference
 from app.board import Board
 from app.context import Context
 from app.metrics import RequestMetrics
@@ -28,7 +28,7 @@ def create_app(settings: Settings, board: Board | None = None) -> FastAPI:
         with Store(settings) as store:
             app.state.context = context = Context(settings, store, board or Board())
             # Beside the first requests, so that no large one need wait for the compiler.
-            Thread(target=long_lists.warm_up, daemon=True).start()
+            Thread(target=_load_kernels, daemon=True).start()
             async with context.errands:
                 yield
 
@@ -58,3 +58,8 @@ def create_app(settings: Settings, board: Board | None = None) -> FastAPI:
     reference.mount(app)
     openapi.complete(app.openapi())
     return app
+
+
+def _load_kernels() -> None:
+    long_lists.warm_up()
+    plain_ids.warm_up()

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import orjson
-from numpy.typing import NDArray
 
+from rankfill.arrays import Bytes
 from rankfill.errors import TooLarge
 from rankfill.numerics.compiling import kernel
 from rankfill.schemas.reading import KIB
@@ -44,6 +44,7 @@ class Piece(NamedTuple):
 class LongList(Sequence[T]):
     """A list that is still text. Each pass over it parses it again, and may find it invalid."""
 
+    body: bytearray
     pieces: Sequence[Piece]
     parse: Callable[[Piece, int], list[T]]
     """Takes a piece and the position of its first member."""
@@ -69,13 +70,16 @@ def mapped(change: Callable[[Any], T], members: Sequence[Any]) -> Sequence[T]:
     if not isinstance(members, LongList):
         return list(map(change, members))
     parse = members.parse
-    return LongList(members.pieces, lambda piece, first: list(map(change, parse(piece, first))))
+    return LongList(
+        members.body, members.pieces, lambda piece, first: list(map(change, parse(piece, first)))
+    )
 
 
-def in_batches(members: Sequence[T], size: int) -> Iterator[list[T]]:
+def in_batches(members: Sequence[T], size: int) -> Iterator[Sequence[T]]:
+    if not isinstance(members, LongList):
+        return (members[first : first + size] for first in range(0, len(members), size))
     remaining = iter(members)
-    while batch := list(islice(remaining, size)):
-        yield batch
+    return iter(lambda: list(islice(remaining, size)), [])
 
 
 def take_apart(body: bytearray, names: Container[str]) -> tuple[bytes, dict[str, list[Piece]]]:
@@ -116,7 +120,7 @@ def _name(quoted: bytes) -> str:
         return ""
 
 
-def _cut(text: NDArray[np.uint8], at: int) -> list[Piece]:
+def _cut(text: Bytes, at: int) -> list[Piece]:
     """The pieces of the list whose first member is at `at`, or none if it is short."""
     pieces: list[Piece] = []
     while True:
@@ -140,7 +144,7 @@ def _too_large(what: str) -> TooLarge:
 
 
 @kernel
-def _scan(text: NDArray[np.uint8], start: int, enough: int, most: int) -> tuple[int, int, int]:
+def _scan(text: Bytes, start: int, enough: int, most: int) -> tuple[int, int, int]:
     """Pass over members, to the bracket that closes them or the first comma after `enough` bytes.
 
     Gives up after `most`. Returns where it stopped, and the commas and bytes that it passed.

@@ -120,7 +120,7 @@ def main():
     parser.add_argument("--rank", type=int, default=10)
     parser.add_argument("--pairs", type=int, default=100_000, help="in the batch")
     parser.add_argument("--seconds", type=int, default=5, help="of each wrk run")
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--rounds", type=int, default=5)
     options = parser.parse_args()
 
     port = free_port()

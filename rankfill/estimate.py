@@ -11,7 +11,7 @@ from rankfill.entries import Entries
 from rankfill.numerics.compiling import hot_kernel, inner
 from rankfill.numerics.shards import PerRow, Shards
 from rankfill.numerics.simd import dot, padded
-from rankfill.numerics.threads import over_rows
+from rankfill.numerics.threads import over_members, over_rows
 from rankfill.stored.array_file import Arrays
 from rankfill.stored.parts import checked
 
@@ -75,8 +75,9 @@ class Estimate:
 
     def at(self, rows: Ints, cols: Ints) -> Floats:
         """The cells at pairs of int32 positions."""
-        cells = np.empty(len(rows))
-        _cells(frozen(rows), frozen(cols), cells, *self.terms, self.col_limits)
+        rows, cols, cells = frozen(rows), frozen(cols), np.empty(len(rows))
+        terms = (*self.terms, self.col_limits)
+        over_members(lambda some: _cells(rows[some], cols[some], cells[some], *terms), len(rows))
         return cells
 
     def cell(self, row: int, col: int) -> float:

@@ -7,7 +7,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from rankfill.arrays import Ints
+from rankfill.arrays import Bytes, Ints, frozen
+from rankfill.numerics.text_index import TextIndex
 
 Id = str | int
 UNKNOWN = -1
@@ -16,20 +17,37 @@ UNKNOWN = -1
 _AT_A_TIME = 50_000
 
 
-class CodedIds(Sequence[Id]):
-    """A long list of ids in which many repeat. Each distinct one is looked up once."""
+class PackedIds(Sequence[Id]):
+    """A long list of ids, as spans of one buffer of UTF-8. Looking them up makes no object."""
 
-    def __init__(self, distinct: list[Id], codes: Ints) -> None:
-        self.distinct, self.codes = distinct, codes
+    def __init__(self, data: Bytes, starts: Ints, stops: Ints) -> None:
+        self.data = frozen(data)
+        self.starts, self.stops = (frozen(np.asarray(ends, np.int64)) for ends in (starts, stops))
+
+    @classmethod
+    def of(cls, names: Sequence[str]) -> Self:
+        encoded = [name.encode(errors="surrogatepass") for name in names]
+        ends = np.cumsum([0, *map(len, encoded)])
+        return cls(np.frombuffer(b"".join(encoded), np.uint8), ends[:-1], ends[1:])
 
     def __len__(self) -> int:
-        return len(self.codes)
+        return len(self.starts)
 
     def __getitem__(self, place: Any) -> Any:
-        return self.distinct[self.codes[place]]
+        if isinstance(place, slice):
+            return PackedIds(self.data, self.starts[place], self.stops[place])
+        return str(self.data.data[self.starts[place] : self.stops[place]], "utf-8")
 
     def __iter__(self) -> Iterator[Id]:
-        return map(self.distinct.__getitem__, self.codes.tolist())
+        data, spans = self.data.data, zip(self.starts.tolist(), self.stops.tolist(), strict=True)
+        return (str(data[start:stop], "utf-8") for start, stop in spans)
+
+    def ending_like_floats(self, places: Ints) -> Ints:
+        """Those of these places whose id ends in `.0`."""
+        places = places[self.stops[places] - self.starts[places] > 2]
+        stops = self.stops[places]
+        is_like = (self.data[stops - 2] == ord(".")) & (self.data[stops - 1] == ord("0"))
+        return np.compress(is_like, places)
 
 
 class Ids:
@@ -59,6 +77,14 @@ class Ids:
             positions.update(zip(self.names[first : first + _AT_A_TIME], count(first)))
         return positions
 
+    @cached_property
+    def _index(self) -> TextIndex:
+        index = TextIndex()
+        for first in range(0, len(self), _AT_A_TIME):
+            some = PackedIds.of(self.names[first : first + _AT_A_TIME])
+            index.add(some.data, some.starts, some.stops)
+        return index
+
     def position(self, name: Id) -> int:
         """Where an id stands, or `UNKNOWN`. Unless it is an id itself, `7.0` stands for `7`."""
         text = str(name)
@@ -68,8 +94,8 @@ class Ids:
         return position
 
     def positions(self, names: Sequence[Id]) -> Ints:
-        if isinstance(names, CodedIds):
-            return self.positions(names.distinct)[names.codes]
+        if isinstance(names, PackedIds):
+            return self._packed_positions(names)
         positions, waiting = np.empty(len(names), np.int32), iter(names)
         for first in range(0, len(names), _AT_A_TIME):
             some = list(islice(waiting, _AT_A_TIME))
@@ -80,6 +106,15 @@ class Ids:
             missed = np.flatnonzero(found == UNKNOWN)
             found[missed] = [self.position(some[place]) for place in missed.tolist()]
         return positions
+
+    def _packed_positions(self, names: PackedIds) -> Ints:
+        # Should two of our ids share a hash, all positions after them would be off by one.
+        if self._index.size < len(self):
+            return self.positions(list(names))
+        found = self._index.find(names.data, names.starts, names.stops)
+        missed = names.ending_like_floats(np.flatnonzero(found == UNKNOWN))
+        found[missed] = [self.position(names[place]) for place in missed.tolist()]
+        return found
 
     def exact_positions(self, other: "Ids") -> Ints:
         """Where each of `other` stands, letter for letter."""

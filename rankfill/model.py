@@ -128,7 +128,7 @@ class Model:
                 code="length_mismatch",
             )
         i, j = self.known_rows.positions(rows), self.known_cols.positions(cols)
-        unknown, found = 2 * (i == UNKNOWN) + (j == UNKNOWN), self._values.cells(i, j)
+        unknown, found = np.int8(2) * (i == UNKNOWN) + (j == UNKNOWN), self._values.cells(i, j)
         basis = np.array(BASES, object)[unknown].tolist() if unknown.any() else [BASES[0]] * len(i)
         cells = PredictedCells(*found[:2], basis).having(**self._labels(j, found))
         if self._has_featured:

@@ -48,5 +48,8 @@ def _as_list(column: Any, pa: Any) -> list[Any]:
         return list(column.to_pylist())
     if not pa.types.is_dictionary(column.type):
         return list(memoryview(column.buffers()[1]).cast("d")[: len(column)].tolist())
-    words, codes = column.dictionary.to_pylist(), memoryview(column.indices.buffers()[1]).cast("i")
-    return words * len(column) if len(words) == 1 else [words[k] for k in codes[: len(column)]]
+    words = column.dictionary.to_pylist()
+    if len(words) == 1:
+        return list(words * len(column))
+    codes = memoryview(column.indices.cast(pa.int32()).buffers()[1]).cast("i")
+    return [words[code] for code in codes[: len(column)]]

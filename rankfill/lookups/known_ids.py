@@ -32,4 +32,4 @@ class KnownIds:
         return self._positions.item(self.ids.position(name))
 
     def positions(self, names: Sequence[Id]) -> Ints:
-        return self._positions[self.ids.positions(names)]
+        return self._positions.take(self.ids.positions(names))

@@ -12,6 +12,7 @@ from rankfill.metrics.errors import root_mean_square
 from rankfill.numerics.compiling import hot_kernel
 from rankfill.numerics.shards import PerRow, Shards, stacked
 from rankfill.numerics.summaries import every_nth
+from rankfill.numerics.threads import over_members
 from rankfill.stored.array_file import Arrays
 from rankfill.stored.parts import checked
 
@@ -107,6 +108,6 @@ def _deviations(rows: Ints, cols: Ints, terms: tuple[Floats, ...], out: Floats) 
 
 
 def deviations(rows: Ints, cols: Ints, terms: tuple[Floats, ...]) -> Floats:
-    out = np.empty(len(rows))
-    _deviations(frozen(rows), frozen(cols), terms, out)
+    rows, cols, out = frozen(rows), frozen(cols), np.empty(len(rows))
+    over_members(lambda some: _deviations(rows[some], cols[some], terms, out[some]), len(rows))
     return out

@@ -24,6 +24,7 @@ Result = TypeVar("Result")
 
 _MULTIPLY_ADDS_PER_PART = 3_000_000
 _MOST_PARTS = 64
+_MEMBERS_PER_THREAD = 30_000
 
 _granted: ContextVar[int | None] = ContextVar("granted", default=None)
 
@@ -111,6 +112,16 @@ def over_rows(
         return [run(0, rows, *args)]
     spans = row_spans(starts, parts, row_cost / max(entry_cost, 1))
     return in_threads([partial(run, *span, *args) for span in spans])
+
+
+def over_members(run: Callable[[slice], object], count: int) -> None:
+    """Call `run` on slices of a list whose members each cost a lookup or two, in threads."""
+    if count < 2 * _MEMBERS_PER_THREAD:
+        run(slice(count))
+        return
+    parts = min(thread_count(), count // _MEMBERS_PER_THREAD)
+    cuts = [count * part // parts for part in range(parts + 1)]
+    in_threads([partial(run, slice(*span)) for span in pairwise(cuts)])
 
 
 def row_spans(starts: Ints, parts: int, row_cost: float = 0) -> list[tuple[int, int]]:

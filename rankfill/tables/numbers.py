@@ -6,14 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from rankfill.arrays import Floats, Ints, Mask
+from rankfill.arrays import Bytes, Floats, Ints, Mask
 from rankfill.entries import LARGEST_VALUE
 from rankfill.numerics.compiling import hot_kernel
 from rankfill.tables.detection.looks import MISSING, TRUTHS, UNIT_SIGNS, YES_NO
 from rankfill.tables.notes import NO_NOTES, Notes, quoted
 from rankfill.tables.rules import Rules
 from rankfill.tables.table import Batch, as_text
-from rankfill.tables.texts import Bytes, Texts
+from rankfill.tables.texts import Texts
 
 _NO_POINT = -1
 _MINUS, _ZERO, _NINE = b"-09"

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 from pydantic import BaseModel
 
-from rankfill.arrays import Ints
+from rankfill.arrays import Bytes, Ints
 from rankfill.dataset import Dataset
 from rankfill.errors import InvalidInput
 from rankfill.schemas.reading import Format
@@ -18,7 +18,6 @@ from rankfill.stored.parts import as_json_array, checked, from_json_array
 from rankfill.stored.stamps import NONSENSE
 from rankfill.tables.styles import NumberStyle, decimals_of
 from rankfill.tables.table import JsonShape
-from rankfill.tables.texts import Bytes
 
 
 class Facts(BaseModel):

@@ -5,12 +5,9 @@ from typing import Any, Self
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
-from rankfill.arrays import Ints, Mask, frozen
+from rankfill.arrays import Bytes, Ints, Mask, frozen
 from rankfill.numerics.compiling import kernel
-
-Bytes = NDArray[np.uint8]
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,8 +4,11 @@ import pyarrow as pa
 import pytest
 
 from rankfill import Client
+from rankfill.client.arrow import decode_predictions
 from rankfill.schemas.lookups import ARROW
 from tests.api.helpers import metric, ok, refusal
+from tests.support.jobs import QUICK
+from tests.support.service import SMALL_CSV
 
 
 def stream(columns, **options):
@@ -30,6 +33,15 @@ def test_arrow_gives_what_json_gives(service, model, size):
     with Client(service.url) as client:
         assert client.predict_many(model.rpartition("/")[2], rows, cols).model_dump() == expected
     assert metric(service, "rankfill_http_requests_total", status="422") == refused
+
+
+def test_integers_and_a_method_without_error_bars(service):
+    job = service.fit(service.upload(SMALL_CSV.replace(b"\nu", b"\n")), **QUICK)
+    model, rows, cols = f"/v1/models/{job['id']}", [1, 2, -5] * 50_000, ["i1", "", "i2"] * 50_000
+    expected = ok(service.http.post(f"{model}/predictions", json={"rows": rows, "cols": cols}))
+    answer = decode_predictions(post(service, model, stream({"row": rows, "col": cols})).content)
+    assert answer.model_dump() == expected
+    assert (len(set(answer.basis)), answer.basis[0], answer.std[0]) == (3, "model", None)
 
 
 @pytest.mark.parametrize(

@@ -2,12 +2,15 @@
 
 import json
 import random
+from contextlib import suppress
 
 import pytest
 from pydantic import ValidationError
 
 from app.bodies import parse_large
+from app.plain_ids import packed_if_plain
 from rankfill.errors import InvalidInput
+from rankfill.ids import Ids, PackedIds
 from rankfill.schemas import lookups
 from tests.api.helpers import ok, refusal, send_head
 
@@ -48,6 +51,29 @@ def test_a_body_in_pieces_is_accepted_or_refused_as_it_is_whole():
                 assert parsed_in_pieces(changed) == whole
                 accepted += 1
     assert accepted > 10
+
+
+@pytest.mark.parametrize("indent", [None, 1])
+def test_plain_ids_are_read_in_place_as_the_parser_reads_them(indent):
+    rng, packed = random.Random(0), 0
+    ids = rng.choices(["u1", "a,b", "]", "", " 7 ", 0, 7, 10**19], k=1500)
+    body = json.dumps({"cols": [], "rows": ids}, indent=indent).encode()
+    for _ in range(1500):
+        at = rng.choice([rng.randrange(30, len(body) - 4), len(body) - rng.randint(3, 9)])
+        put = rng.choice([b"", b"\xc3", b"\xc3\xa9", *(bytes([b]) for b in b' ,"\\01-.e\t\0[')])
+        changed = body[:at] + put + body[at + rng.randint(0, 1) :]
+        with suppress(InvalidInput):
+            rows = packed_if_plain(parse_large(bytearray(changed), lookups.PredictionsRequest).rows)
+            if isinstance(rows, PackedIds):
+                assert list(rows) == list(map(str, json.loads(changed)["rows"]))
+                packed += 1
+    assert 200 < packed < 1000
+
+
+def test_packed_ids_are_found_where_plain_ones_are():
+    ids = Ids(["7", "8.0", "8", "é", "\0", *map(str, range(100, 60_000))])
+    asked = ["7.0", "8.0", "9.0", ".0", "", "é", "e", "\0", "\0\0", *map(str, range(70_000))]
+    assert ids.positions(PackedIds.of(asked)).tolist() == list(map(ids.position, asked))
 
 
 def test_a_comma_after_a_full_piece_is_refused():

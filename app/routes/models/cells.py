@@ -9,6 +9,7 @@ from fastapi import Body, Query, Request, Response
 from app import answers, arrow_pairs, examples
 from app.bodies import JsonRoute, whole_body
 from app.long_lists import in_batches
+from app.plain_ids import packed_if_plain
 from app.routes.models.common import WITH_BODY, Lookup, ModelLookup, model_router
 from rankfill.dataset import Id
 from rankfill.errors import InvalidInput
@@ -80,8 +81,8 @@ def _predictions(
             "so give as many of each.",
             code="length_mismatch",
         )
-    batches = []
-    for pairs in zip(in_batches(rows, answers.BATCH), in_batches(cols, answers.BATCH), strict=True):
+    batches, sides = [], (in_batches(packed_if_plain(ids), answers.BATCH) for ids in (rows, cols))
+    for pairs in zip(*sides, strict=True):
         batches.append(model.predict_many(*pairs))
         yield b""
     stds = ([None] * len(batch.values) if batch.std is None else batch.std for batch in batches)

@@ -34,7 +34,7 @@ __all__ = ["Models", "Served"]
 
 log = logging.getLogger(__name__)
 
-_BYTES_PER_ID = 150
+_BYTES_PER_ID = 220
 _BYTES_PER_ENTRY = 12
 # For a model that was fitted on entries in memory, and so was read from nothing.
 _BARE_ENTRIES = ReadAs(format="sparse", layout="long")

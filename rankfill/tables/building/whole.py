@@ -5,7 +5,7 @@ from functools import cache, partial
 import numpy as np
 import polars as pl
 
-from rankfill.arrays import Floats, Ints, Mask
+from rankfill.arrays import Bytes, Floats, Ints, Mask
 from rankfill.dataset import Dataset, Ids
 from rankfill.entries import Entries
 from rankfill.tables.building.grid import Grid
@@ -23,7 +23,7 @@ from rankfill.tables.origin import Facts, Origin
 from rankfill.tables.rules import Rules
 from rankfill.tables.styles import NumberStyle, decimals_of
 from rankfill.tables.table import Table
-from rankfill.tables.texts import Bytes, Texts
+from rankfill.tables.texts import Texts
 
 # A column's style is taken from this many cells, or from fewer if the table has thousands.
 _MOST_EXAMPLES, _FEWEST_EXAMPLES, _ALL_EXAMPLES = 500, 8, 100_000

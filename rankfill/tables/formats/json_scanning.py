@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from rankfill.arrays import Ints
+from rankfill.arrays import Bytes, Ints
 from rankfill.numerics.compiling import inner, kernel
 from rankfill.tables.table import Batch
-from rankfill.tables.texts import Bytes, Texts, span_type
+from rankfill.tables.texts import Texts, span_type
 
 _QUOTE, _BACKSLASH, _COMMA, _COLON, _END, _SPACE, _TAB, _POINT, _ZERO = map(ord, '"\\,:\n \t.0')
 _LIST, _LIST_END, _OBJECT, _OBJECT_END = map(ord, "[]{}")

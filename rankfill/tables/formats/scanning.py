@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from rankfill.arrays import Ints, Mask
+from rankfill.arrays import Bytes, Ints, Mask
 from rankfill.numerics.compiling import hot_kernel, inner
 from rankfill.tables.formats.decoding import Block, count_byte
 from rankfill.tables.notes import Notes
 from rankfill.tables.table import Batch
-from rankfill.tables.texts import Bytes, Texts, span_type
+from rankfill.tables.texts import Texts, span_type
 
 _END, _QUOTE, _SPACE, _TAB = map(ord, '\n" \t')
 _STAND_IN = b"\x1f"
