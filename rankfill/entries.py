@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal, Self
 
 import numpy as np
-from scipy.sparse import csr_array
+import scipy
 
 from rankfill.arrays import Floats, Ints, Mask, frozen
 from rankfill.errors import InvalidInput
@@ -171,6 +171,8 @@ class Entries:
         """`starts`, `cols` and `values`, as kernels take them."""
         return frozen(self.starts), frozen(self.cols), frozen(self.values)
 
-    def to_scipy(self) -> "csr_array[np.float64]":
+    def to_scipy(self) -> "scipy.sparse.csr_array[np.float64]":
         starts = self.starts.astype(np.int32) if len(self) < 2**31 else self.starts
-        return csr_array((np.asarray(self.values, np.float64), self.cols, starts), self.shape)
+        return scipy.sparse.csr_array(
+            (np.asarray(self.values, np.float64), self.cols, starts), self.shape
+        )

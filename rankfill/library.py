@@ -55,6 +55,6 @@ def _read(
             code="invalid_parameter",
         )
     # Imported here: Arrow and the bucket's client are slow to load, and few calls need them.
-    from rankfill.sources import read_frame
+    from rankfill.sources.reading import read_frame
 
     return read_frame(data, options)

@@ -17,7 +17,7 @@ from rankfill.schemas.results import Evaluation, Spectrum
 from rankfill.service.settings import Settings
 from rankfill.service.storage.idempotency import Idempotency
 from rankfill.service.store import Store
-from rankfill.sources import asked_source, read_source
+from rankfill.sources.request import asked_source
 from rankfill.tables import read_file
 from rankfill.tables.features import read_features
 
@@ -47,6 +47,8 @@ class StoreDataset(Errand):
             return earlier
         like = datasets.get(self.parent_id).read_as if self.parent_id else None
         if (source := asked_source(self.path)) is not None:
+            from rankfill.sources.reading import read_source  # Few need it, and pyarrow with it.
+
             root, scheduler = settings.source_root, settings.dask_scheduler
             reading = read_source(
                 root, source, self.options, settings, self.path.parent, scheduler, like

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 from pydantic import BaseModel
-from scipy import sparse
 
 from rankfill.arrays import Floats, Ints, Mask
 from rankfill.features.column import GAP, Column
@@ -20,7 +20,7 @@ _QUANTILES, _BENDS = 33, 6
 class Design(NamedTuple):
     """Terms are not centred, lie within -1 to 1, and are 0 for a gap."""
 
-    matrix: "sparse.csr_array[np.float32]"
+    matrix: "scipy.sparse.csr_array[np.float32]"
     """(ids, terms). There may be no terms."""
     groups: Ints
     """(terms,), rising from 0. The terms of a group are of one kind, and come from one column."""
@@ -45,14 +45,14 @@ class Terms(BaseModel):
         distinct = len(set(self.quantiles))
         return [1, min(distinct, _BENDS)] if distinct > 2 else [1]
 
-    def of(self, column: Column) -> "sparse.csr_array[np.float32]":
+    def of(self, column: Column) -> "scipy.sparse.csr_array[np.float32]":
         """(ids, terms)."""
         by_text = self._of_numbers(column.numbers) if self.quantiles else self._of_tokens(column)
         with_gap: Any = (len(column.texts) + 1, by_text.shape[1])
         by_text.resize(*with_gap)
         return by_text[np.where(column.codes == GAP, len(column.texts), column.codes)]
 
-    def _of_numbers(self, numbers: Floats) -> "sparse.csr_array[np.float32]":
+    def _of_numbers(self, numbers: Floats) -> "scipy.sparse.csr_array[np.float32]":
         values, firsts, counts = np.unique(self.quantiles, return_index=True, return_counts=True)
         middles = (firsts + (counts - 1) / 2) / (len(self.quantiles) - 1)
         ranks = np.interp(numbers, values, middles)[:, None]
@@ -60,15 +60,15 @@ class Terms(BaseModel):
         for bends in self.group_sizes[1:]:
             places = (ranks - middles[0]) / np.ptp(middles) * (bends - 1)
             terms.append(np.maximum(1 - np.abs(places - np.arange(bends)), 0))
-        return sparse.csr_array(np.nan_to_num(np.hstack(terms)).astype(np.float32))
+        return scipy.sparse.csr_array(np.nan_to_num(np.hstack(terms)).astype(np.float32))
 
-    def _of_tokens(self, column: Column) -> "sparse.csr_array[np.float32]":
+    def _of_tokens(self, column: Column) -> "scipy.sparse.csr_array[np.float32]":
         places = {token: place for place, token in enumerate(self.tokens)}
         found = [sorted({places[t] for t in tokens if t in places}) for tokens in column.tokens]
         starts = np.cumsum([0, *map(len, found)])
         terms = np.array([term for terms in found for term in terms], np.int32)
         ones = np.ones(len(terms), np.float32)
-        return sparse.csr_array((ones, terms, starts), (len(found), len(places)))
+        return scipy.sparse.csr_array((ones, terms, starts), (len(found), len(places)))
 
 
 def terms_for(columns: Sequence[Column]) -> list[Terms]:
@@ -84,11 +84,11 @@ def terms_for(columns: Sequence[Column]) -> list[Terms]:
 
 
 def design_of(columns: Mapping[str, Column], terms: Sequence[Terms], described: Mask) -> Design:
-    nothing = sparse.csr_array((len(described), 0), dtype=np.float32)
+    nothing = scipy.sparse.csr_array((len(described), 0), dtype=np.float32)
     blocks: list[Any] = [nothing, *(own.of(columns[own.column]) for own in terms)]
     sizes = np.array([size for own in terms for size in own.group_sizes], int)
     groups = np.repeat(np.arange(len(sizes)), sizes)
-    return Design(sparse.hstack(blocks, format="csr"), groups, described)
+    return Design(scipy.sparse.hstack(blocks, format="csr"), groups, described)
 
 
 def _number_terms(column: Column) -> Terms:

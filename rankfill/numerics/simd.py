@@ -74,6 +74,18 @@ def lanes(_: Any, array: Any) -> Any:
     return types.intp(array), lambda context, *_: context.get_constant(types.intp, count)
 
 
+@_primitive
+def precision(_: Any, array: Any) -> Any:
+    """`eps` and `tiny`. A kernel that asks `np.finfo` takes all of `scipy.linalg` to load."""
+    limits = np.finfo(str(array.dtype))
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        both = [context.get_constant(array.dtype, float(one)) for one in (limits.eps, limits.tiny)]
+        return context.make_tuple(builder, signature.return_type, both)
+
+    return types.UniTuple(array.dtype, 2)(array), generate
+
+
 def makers(bits: int) -> tuple[Callable[..., Any], ...]:
     """`load`, `spread` and `filled`, for vectors of this many bits."""
 

@@ -1,12 +1,26 @@
-"""Tying a child process's life to its parent's."""
+"""The life of a child process: a quick start, and an end with its parent's."""
 
 import ctypes
+import gc
 import os
 import signal
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 _PR_SET_PDEATHSIG = 1
 _prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
+
+
+@contextmanager
+def lasting_imports() -> Iterator[None]:
+    """What imports make all stays, and looking for garbage in it would take a fifth of a start."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def die_with(parent: int) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from rankfill.arrays import Bytes, Ints, Mask, frozen
-from rankfill.numerics.compiling import kernel
+from rankfill.numerics.compiling import hot_kernel
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +43,10 @@ class Texts:
         return [self.data[start:stop].decode() for start, stop in spans]
 
     def to_series(self) -> pl.Series:
-        joined = _joined(*self.arrays())[:-1].tobytes()
-        return pl.Series([joined]).cast(pl.String).str.split("\x1f").explode()
+        data, starts, stops = self.arrays()
+        joined = np.full((stops - starts).sum() + len(starts), 0x1F, np.uint8)
+        _join(data, starts, stops, joined)
+        return pl.Series([joined[:-1].tobytes()]).cast(pl.String).str.split("\x1f").explode()
 
     def arrays(self) -> tuple[Bytes, Ints, Ints]:
         """`data`, `starts` and `stops`, flat, as kernels take them."""
@@ -56,14 +58,12 @@ def span_type(data: bytes) -> type[np.signedinteger[Any]]:
     return np.int32 if len(data) < 2**31 else np.int64
 
 
-@kernel
-def _joined(data: Bytes, starts: Ints, stops: Ints) -> Bytes:
-    """Each cell with ASCII's unit separator after it. One inside a cell becomes a space."""
-    joined = np.full(stops.sum() - starts.sum() + len(starts), 0x1F, np.uint8)
+@hot_kernel
+def _join(data: Bytes, starts: Ints, stops: Ints, joined: Bytes) -> None:
+    """Copy the cells in between ASCII's unit separators. One inside a cell becomes a space."""
     size = 0
     for cell in range(len(starts)):
         for at in range(starts[cell], stops[cell]):
             joined[size] = ord(" ") if data[at] == 0x1F else data[at]
             size += 1
         size += 1
-    return joined

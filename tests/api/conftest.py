@@ -1,9 +1,8 @@
-import shutil
-
 import pytest
 from playwright.sync_api import sync_playwright
 
 from tests.api.helpers import KEY, LIMITS, READ_KEY
+from tests.dashboard.browser import find_chromium
 from tests.support.service import ENDLESS, Service, until
 
 
@@ -44,7 +43,7 @@ def guarded(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def browser():
-    if not (chromium := shutil.which("chromium")):
+    if not (chromium := find_chromium()):
         pytest.skip("chromium is not installed")
     # One name stands for a proxy's, and one for a name that its owner has rebound to the user's
     # machine. No other resolves.

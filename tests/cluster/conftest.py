@@ -3,7 +3,7 @@ import pytest
 from tests.support.clusters import Cluster
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="module")
 def cluster():
     """Two workers. A test may add and kill others, and leaves it as it found it."""
     with Cluster(workers=2) as running:

@@ -9,7 +9,9 @@ import pytest
 from rankfill.errors import InvalidInput, TooLarge
 from rankfill.schemas.reading import ReadLimits, ReadOptions
 from rankfill.service.storage.s3 import open_bucket
-from rankfill.sources import asked_source, read_source, reading
+from rankfill.sources import reading
+from rankfill.sources.reading import read_source
+from rankfill.sources.request import asked_source
 from rankfill.sources.roots import FolderRoot, matching
 from rankfill.tables import read_data
 from tests.support.clusters import leftovers

@@ -11,6 +11,13 @@ from tests.support.service import Process, free_port, until
 
 # Dask serves a few HTTP routes even with no dashboard, and by default on every interface.
 _ON_LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+# Idle, each process would sample its own stack and clock a hundred times a second.
+_QUIET = {
+    "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": False,
+    "DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL": "1s",
+    "DASK_DISTRIBUTED__ADMIN__SYSTEM_MONITOR__INTERVAL": "5s",
+    "DASK_DISTRIBUTED__WORKER__MEMORY__MONITOR_INTERVAL": "1s",
+}
 
 
 class Cluster(ExitStack):
@@ -43,7 +50,7 @@ class Cluster(ExitStack):
 
     def _start(self, program, *options, **variables):
         command = [sys.executable, "-m", f"distributed.cli.{program}", *_ON_LOOPBACK, *options]
-        variables |= {"OPENBLAS_NUM_THREADS": 1, "DASK_TEMPORARY_DIRECTORY": self._folder}
+        variables |= _QUIET | {"OPENBLAS_NUM_THREADS": 1, "DASK_TEMPORARY_DIRECTORY": self._folder}
         process = self.enter_context(Process(*command, cwd=self._folder, **variables))
         # Asked nicely, a worker whose scheduler has gone takes many seconds to leave.
         self.callback(process.process.kill)

@@ -9,8 +9,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-import scipy  # It loads `optimize` on first use, which saves every other run a third of a second.
-from scipy.sparse import csr_array
+import scipy
 
 from rankfill.arrays import Floats, Ints
 from rankfill.methods.local.encoding import Gaps, Opinions
@@ -51,7 +50,7 @@ class Scorer:
         (gaps, width), (col_count, outputs) = signs.shape, start.shape
         centres, scales = signs.mean(axis=0), np.maximum(signs.std(axis=0), 0.1)
         design = np.column_stack([(signs - centres) / scales, np.ones(gaps)])
-        by_col = csr_array((np.ones(gaps), (cols, np.arange(gaps))), (col_count, gaps))
+        by_col = scipy.sparse.csr_array((np.ones(gaps), (cols, np.arange(gaps))), (col_count, gaps))
         precisions = _SLOPE_PENALTY, _LEVEL_PENALTY, _OFFSET_PENALTY
         penalties = np.repeat(precisions, [width, 1, col_count])[:, None]
         # The search is quicker in units in which every term bends the loss about equally.

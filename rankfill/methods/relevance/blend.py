@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-import scipy  # It loads `optimize` on first use, which saves every other run a third of a second.
+import scipy
 
 from rankfill.arrays import Floats, Ints
 from rankfill.methods.relevance.links import linked_at

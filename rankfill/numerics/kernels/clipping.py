@@ -9,7 +9,7 @@ from rankfill.numerics.kernels.least_squares import move_to_batch, workspace
 from rankfill.numerics.kernels.out_of_bounds import Limits, Outside, Scan, find_outside
 from rankfill.numerics.kernels.ridge import RowFits, add_entries, solve_ridges
 from rankfill.numerics.shards import PerRow, Rounded, Shards, stacked
-from rankfill.numerics.simd import filled, lanes, load, padded, spread, store
+from rankfill.numerics.simd import filled, lanes, load, padded, precision, spread, store
 from rankfill.numerics.threads import over_rows
 
 _LINE_SEARCH_STEPS = 8
@@ -142,7 +142,7 @@ def _line_search(
     """
     start_loss = _observed_loss(gram, start) + outside_loss
     objective = start_loss + _penalty(ridge, start)
-    rounding = 8 * (np.finfo(trial.dtype).eps * objective + _FLOAT64_ROUNDING * gram[-1, -1])
+    rounding = 8 * (precision(trial)[0] * objective + _FLOAT64_ROUNDING * gram[-1, -1])
     fall, length = max(objective - promised, 0.0), 1.0
     for _ in range(_LINE_SEARCH_STEPS):
         for k in range(len(trial)):

@@ -7,8 +7,6 @@ factored in batches, one in each vector lane: `systems[i, j, lane]`, lower trian
 
 from typing import Any
 
-import numpy as np
-
 from rankfill.arrays import Floats, Ints
 from rankfill.numerics.compiling import inner
 from rankfill.numerics.simd import (
@@ -19,6 +17,7 @@ from rankfill.numerics.simd import (
     lanes,
     load,
     maximum,
+    precision,
     spread,
     sqrt,
     store,
@@ -114,9 +113,8 @@ def solve_batch(systems: Floats, solutions: Floats) -> None:
 
     The diagonal is left as 1 / L_ii, and the last pivot as the minimum of the objective.
     """
-    size = len(solutions)
-    rounding = filled(systems, 8 * np.finfo(systems.dtype).eps)
-    tiny = filled(systems, np.finfo(systems.dtype).tiny ** 0.5)
+    size, (eps, smallest) = len(solutions), precision(systems)
+    rounding, tiny = filled(systems, 8 * eps), filled(systems, smallest**0.5)
     for j in range(size + 1):
         pivot = diagonal = load(systems, (j, j, 0))
         for k in range(j):

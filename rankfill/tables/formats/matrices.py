@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import IO, Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from rankfill.arrays import Floats, Ints
 from rankfill.dataset import Ids
@@ -73,7 +73,7 @@ def npz_matrix(file: IO[bytes], archive: zipfile.ZipFile, rules: Rules) -> Matri
             raise rules.invalid(detail, "unsupported_format")
         enforce_shape(arrays["shape"].tolist(), arrays["data"].size, rules)
         file.seek(0)
-        matrix: Any = sparse.load_npz(file)
+        matrix: Any = scipy.sparse.load_npz(file)
         if hasattr(matrix, "check_format"):
             # Positions out of range would otherwise be written through, in compiled code.
             matrix.check_format(full_check=True)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from scipy.sparse import issparse
+import scipy
 
 from rankfill.tables.formats.frames import pandas_table, polars_table
 from rankfill.tables.formats.matrices import Matrix, array_matrix, sparse_matrix
@@ -22,7 +22,7 @@ def object_content(data: Any, rules: Rules) -> Table | Matrix:
     # By its attributes, so that pandas need not be installed.
     if hasattr(data, "iloc"):
         return pandas_table(data if data.ndim == 2 else data.to_frame(), rules.of_format("frame"))
-    if issparse(data):
+    if scipy.sparse.issparse(data):
         return sparse_matrix(data, rules.of_format("sparse"))
     rules = rules.of_format("array")
     if hasattr(data, "__array__") and rules.options.layout != "long":
