@@ -1,10 +1,21 @@
 """Fixtures that start the real `rankfill serve`."""
 
+import gc
 from contextlib import ExitStack
 
 import pytest
 
 from tests.support.service import Service
+
+
+def pytest_collection():
+    """Imports make millions of objects that all stay, and each search for garbage walks them."""
+    gc.disable()
+
+
+def pytest_collection_finish():
+    gc.freeze()
+    gc.enable()
 
 
 @pytest.fixture(scope="session")

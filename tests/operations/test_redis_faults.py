@@ -3,23 +3,32 @@
 import json
 import time
 
+import pytest
 from rq import Queue
 from rq.serializers import JSONSerializer
 
 from tests.support.faults import MovingAddress
 from tests.support.jobs import QUICK, cancel, fit_process_of, iterating, predict
 from tests.support.servers import RedisServer
-from tests.support.service import ENDLESS, RANKFILL, START_SECONDS, Process, until
+from tests.support.service import ENDLESS, RANKFILL, START_SECONDS, Process, Service, until
 
 
-def test_an_outage_stops_only_submissions(start_service, redis):
-    service = start_service(redis_url=redis.url)
+@pytest.fixture(scope="module")
+def pair(tmp_path_factory):
+    """A service and its Redis, for the tests that leave both well and idle."""
+    folder = tmp_path_factory.mktemp("pair")
+    with RedisServer(folder) as redis, Service(folder / "data", redis_url=redis.url) as service:
+        yield service.ready(), redis
+
+
+def test_an_outage_stops_only_submissions(pair):
+    service, redis = pair
     done = service.fit(service.upload(), alias="live", **QUICK)
     running = service.submit(done["dataset_id"], **ENDLESS)
     iterating(service, running)
     waiting = service.submit(done["dataset_id"], **QUICK)
     (worker,) = service.children("worker")
-    fit = fit_process_of(worker)
+    fit, jobs = fit_process_of(worker), len(service.http.get("/v1/jobs").json()["items"])
 
     redis.kill()
 
@@ -29,7 +38,7 @@ def test_an_outage_stops_only_submissions(start_service, redis):
     refused = service.http.post("/v1/jobs", json={"dataset_id": done["dataset_id"]})
     assert (refused.status_code, refused.json()["code"]) == (503, "redis_unavailable")
     assert int(refused.headers["retry-after"]) > 0
-    assert len(service.http.get("/v1/jobs").json()["items"]) == 3
+    assert len(service.http.get("/v1/jobs").json()["items"]) == jobs
     assert "Waiting for Redis" in service.job(waiting)["message"]
     # Longer than a worker may be silent, so that its job would be taken for lost if it could be.
     seconds = service.job(running)["progress"]["seconds"]
@@ -44,8 +53,8 @@ def test_an_outage_stops_only_submissions(start_service, redis):
     assert service.children("worker") == [worker]
 
 
-def test_a_wipe_keeps_finished_work_and_the_order_of_the_rest(start_service, redis):
-    service = start_service(redis_url=redis.url)
+def test_a_wipe_keeps_finished_work_and_the_order_of_the_rest(pair):
+    service, redis = pair
     done = service.fit(service.upload(), alias="live", **QUICK)
     before = predict(service, "live").json()
     running = service.submit(done["dataset_id"], **ENDLESS)

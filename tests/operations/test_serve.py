@@ -77,12 +77,6 @@ def test_log_lines_are_json_and_tie_a_job_to_its_request(service):
     assert {line["request_id"] for line in events} == {answer.headers["x-request-id"]}
 
 
-def test_the_demo_runs_on_an_empty_folder(tmp_path):
-    with Service(tmp_path / "data", "--demo") as demo:
-        until(lambda: "curl " in demo.log(), START_SECONDS)
-        assert predict(demo, "demo").json()["basis"] == "model"
-
-
 def test_a_second_serve_leaves_the_folder_to_the_first(service):
     job = service.fit(service.upload(), **QUICK)
 
@@ -127,11 +121,14 @@ def test_a_mistake_is_named(tmp_path, arguments, settings, expected):
     assert expected in refusal(*arguments, cwd=tmp_path, **settings)
 
 
-def test_a_killed_serve_leaves_no_socket_folder(start_service):
-    service = start_service(workers=0)
-    folder = Path(
-        service.children("app")[0].environ()["RANKFILL_REDIS_URL"][len("unix://") :]
-    ).parent
-    assert folder.is_dir()
-    os.killpg(service.process.pid, signal.SIGKILL)
-    until(lambda: not folder.exists(), 10)
+def test_the_demo_runs_without_a_key_and_a_killed_serve_leaves_no_socket_folder(tmp_path):
+    with Service(tmp_path / "data", "--demo") as demo:
+        until(lambda: "curl " in demo.log(), START_SECONDS)
+        assert predict(demo, "demo").json()["basis"] == "model"
+        redis_url = demo.children("app")[0].environ()["RANKFILL_REDIS_URL"]
+        folder = Path(redis_url.removeprefix("unix://")).parent
+        assert folder.is_dir()
+
+        os.killpg(demo.process.pid, signal.SIGKILL)
+
+        until(lambda: not folder.exists(), 10)

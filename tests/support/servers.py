@@ -44,6 +44,7 @@ class S3Server(Process):
     def __init__(self):
         port = free_port()
         self.endpoint = f"http://127.0.0.1:{port}"
+        self._http = httpx.Client(base_url=self.endpoint, timeout=60, trust_env=False)
         self.environment = {
             "AWS_ENDPOINT_URL": self.endpoint,
             "AWS_ACCESS_KEY_ID": "test",
@@ -55,12 +56,16 @@ class S3Server(Process):
         super().__init__(*command, **self.environment)
         until(self._answers, 120)
 
+    def __exit__(self, *_):
+        self._http.close()
+        super().__exit__()
+
     def new_bucket(self):
         """The URL of a store in an empty bucket."""
         name = uuid.uuid4().hex
-        httpx.put(f"{self.endpoint}/{name}", timeout=60, trust_env=False).raise_for_status()
+        self._http.put(f"/{name}").raise_for_status()
         return f"s3://{name}/rankfill"
 
     def _answers(self):
         with suppress(httpx.TransportError):
-            return httpx.get(f"{self.endpoint}/moto-api/data.json", trust_env=False).is_success
+            return self._http.get("/moto-api/data.json").is_success
