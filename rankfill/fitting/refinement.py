@@ -43,7 +43,7 @@ def fit_and_refine(
     if refines and earlier and earlier.local and params.holdout == "auto":
         # A warm start would skip the holdout, which local models are weighed on.
         params = params.model_copy(update={"holdout": DEFAULT_HOLDOUT})
-    parts, result, scored = _fit_linear(trusted, params, progress, earlier, engine, refines)
+    parts, result, scored = _fit_linear(trusted, params, progress, earlier, engine)
     parts, numbers, local = with_feature_priors(parts, trusted), trusted.entries, None
     result.warnings[:0] = warnings
 
@@ -120,7 +120,6 @@ def _fit_linear(
     progress: Progress,
     earlier: Model | None,
     engine: Engine,
-    refines: bool,
 ) -> FittedValues:
     numbers = dataset.entries
     if not len(numbers):
@@ -134,15 +133,13 @@ def _fit_linear(
     if earlier and earlier.parts and earlier.local:
         earlier = Model(earlier.dataset, earlier.parts, earlier.result)
     start = earlier if earlier and earlier.parts else None
-    return fit_values(dataset, params, progress, start, engine, keeps_parts=refines)
+    return fit_values(dataset, params, progress, start, engine)
 
 
 def _linear_holdout(scored: Scored) -> LinearHoldout:
     rows, cols = _held(scored).rows(), _held(scored).cols
-    estimate, parts = scored.winner.estimate, scored.winner.parts
-    std = None
-    if parts and parts.uncertainty:
-        std = deviations(rows, cols, parts.uncertainty.terms(estimate))
+    estimate, uncertainty = scored.winner.estimate, scored.winner.uncertainty
+    std = deviations(rows, cols, uncertainty.terms(estimate)) if uncertainty else None
     return LinearHoldout(rows, cols, estimate.at(rows, cols), std)
 
 

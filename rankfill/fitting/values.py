@@ -41,9 +41,7 @@ def fit_values(
     progress: Progress,
     earlier: Model | None,
     engine: Engine,
-    keeps_parts: bool = False,
 ) -> FittedValues:
-    """With `keeps_parts`, the winning trial can give error bars on its holdout too."""
     warnings: list[str] = []
     adapts = method_named(params.method).adapts_to_data
     warm = WarmStart(earlier, dataset) if earlier else None
@@ -57,7 +55,7 @@ def fit_values(
 
     scored, share = None, params.holdout_share
     if Split.is_possible(dataset.entries, held := round(share * len(dataset.entries))):
-        scored = _select(dataset, training, held, progress, engine, keeps_parts)
+        scored = _select(dataset, training, held, progress, engine)
     elif share:
         warnings.append(
             f"There are too few entries ({len(dataset.entries)}) for a holdout of {share:g}, so "
@@ -104,13 +102,12 @@ def _select(
     count: int,
     progress: Progress,
     engine: Engine,
-    keeps_parts: bool,
 ) -> Scored:
     """No warm start enters here: its model has seen the entries that are held out."""
     params = whole.params
     splitter: splits.Splitter = splits.latest if params.holdout_by == "time" else engine.at_random
     split = Split(whole, splitter(dataset, count, params.seed))
-    selection = Selection(split, progress, keeps_parts=keeps_parts)
+    selection = Selection(split, progress)
     method = method_named(params.method)
     if _has_a_choice(dataset, params):
         winner = method.search(selection)

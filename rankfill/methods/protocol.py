@@ -9,6 +9,7 @@ from rankfill.estimate import Estimate
 from rankfill.lookups.fallback import Fallback
 from rankfill.lookups.fold_in import RowPrior
 from rankfill.lookups.parts import Parts
+from rankfill.lookups.uncertainty import Uncertainty
 from rankfill.numerics.loop import Solver, Step, Stopping
 from rankfill.numerics.working_matrix import WorkingMatrix
 from rankfill.schemas.params import FitParams
@@ -106,6 +107,10 @@ class Run(ABC):
     def mean_square(self) -> float:
         """Of the residual at the entries, in the working unit."""
         return self.matrix.mean_square_from(self.estimate())
+
+    def uncertainty(self) -> Uncertainty | None:
+        """The variances around the estimate, if the method has any."""
+        return None
 
     def parts(self) -> Parts:
         """What is stored. By default, unknown ids get the baseline and new rows start from it."""

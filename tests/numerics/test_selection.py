@@ -7,7 +7,16 @@ from rankfill import spectrum
 from rankfill.fitting.selection.splits import at_random
 from rankfill.fitting.units import rating_scale
 from rankfill.numerics.simulation import simulate
-from tests.numerics.matrices import as_dataset, dense, fitted, history, low_rank, numbered, ratings
+from tests.numerics.matrices import (
+    as_dataset,
+    dense,
+    distance,
+    fitted,
+    history,
+    low_rank,
+    numbered,
+    ratings,
+)
 
 
 @pytest.mark.parametrize("method", ["auto", "adaptive-impute", "adaptive-bayes"])
@@ -169,3 +178,12 @@ def test_the_spectrum_is_that_of_the_zero_filled_matrix(shape):
     found = spectrum(as_dataset(matrix).entries, 60)
     assert found.singular_values == pytest.approx(np.linalg.svd(np.nan_to_num(matrix))[1][:60])
     assert found.suggested_rank == (4 if min(shape) > 3 else max(min(shape) - 1, 1))
+
+
+def test_on_ample_data_the_final_fit_goes_on_from_its_trial_and_loses_nothing():
+    simulation = simulate(1500, 1000, rank=8, share=0.15, sigma=25)
+    cells, truth = simulation.entries.dense(), simulation.row_factors @ simulation.col_factors.T
+    chosen, cold = fitted(cells), fitted(cells, method="adaptive-bayes")
+    assert (chosen.result.method, chosen.result.rank) == ("adaptive-bayes", 8)
+    assert chosen.result.iterations < cold.result.iterations
+    assert distance(dense(chosen), truth) < 1.005 * distance(dense(cold), truth)

@@ -7,7 +7,7 @@ from rankfill.arrays import Floats
 from rankfill.estimate import Estimate
 from rankfill.fitting.progress import Progress
 from rankfill.fitting.selection.holdout import Split
-from rankfill.lookups.parts import Parts
+from rankfill.lookups.uncertainty import Uncertainty
 from rankfill.methods.protocol import Choice, Run
 from rankfill.numerics.loop import Step, Stopping, iterate
 from rankfill.numerics.low_rank import LowRank
@@ -30,7 +30,7 @@ class Trial:
     singular_values: Floats
     error: float
     scores: Scores
-    parts: Parts | None
+    uncertainty: Uncertainty | None
 
     def low_rank(self, matrix: WorkingMatrix) -> LowRank:
         """Its estimate as a start, on this or on more entries."""
@@ -40,14 +40,8 @@ class Trial:
 class Selection:
     """Runs trials and remembers their scores. Their factors last only while a search holds them."""
 
-    def __init__(
-        self,
-        split: Split,
-        progress: Progress,
-        keeps_parts: bool = False,
-    ) -> None:
-        self.split, self.training = split, split.training
-        self._progress, self._keeps_parts = progress, keeps_parts
+    def __init__(self, split: Split, progress: Progress) -> None:
+        self.split, self.training, self._progress = split, split.training, progress
         self._scored: list[Candidate] = []
         self._rounding = 0.0
 
@@ -67,7 +61,6 @@ class Selection:
         iterate(run.solver, stopping or run.stopping(), watch)
         estimate, values = run.estimate(), run.singular_values()
         scores, error = self.split.measure(estimate)
-        parts = run.parts() if self._keeps_parts else None
         self._scored.append(
             Candidate(
                 method=run.choice.method.name,
@@ -78,7 +71,7 @@ class Selection:
             )
         )
         number = len(self._scored) - 1
-        return Trial(number, run.choice, estimate, values, error, scores, parts)
+        return Trial(number, run.choice, estimate, values, error, scores, run.uncertainty())
 
     def error(self, estimate: Estimate) -> float:
         return self.split.measure(estimate).error

@@ -22,6 +22,10 @@ from rankfill.numerics.kernels.posterior import Beliefs
 from rankfill.numerics.working_matrix import WorkingMatrix
 from rankfill.schemas.params import FitParams
 
+# With this many entries, in all and for each row and col, the final fit goes on from its trial.
+# With fewer it starts anew, so that no component is lost for want of those that were held out.
+_AMPLE, _AMPLE_FOR_EACH = 200_000, 50
+
 
 class AdaptiveBayes(Method):
     name = "adaptive-bayes"
@@ -33,8 +37,15 @@ class AdaptiveBayes(Method):
         self, training: Training, winner: Trial | None = None, warm: WarmStart | None = None
     ) -> Run:
         choice = winner.choice if winner else Choice(self, rank_cap(training, self))
-        beliefs = warm.beliefs(training.centres(self)) if warm else None
-        return BayesRun(training, training.matrix(self), choice, beliefs)
+        matrix = training.matrix(self)
+        if warm and (beliefs := warm.beliefs(training.centres(self))):
+            run = BayesRun(training, matrix, choice, beliefs)
+            run.solver.offer_components()
+            return run
+        is_ample = matrix.count >= max(_AMPLE, _AMPLE_FOR_EACH * sum(matrix.shape))
+        if is_ample and winner and winner.uncertainty and len(winner.singular_values):
+            return BayesRun(training, matrix, choice, (winner.estimate, winner.uncertainty))
+        return BayesRun(training, matrix, choice)
 
     def footprint(self, params: FitParams) -> Footprint:
         return Footprint(per_row_or_col=2200)  # The pattern's singular vectors take most of it.
@@ -71,19 +82,24 @@ class BayesRun(Run):
     def singular_values(self) -> Floats:
         return self.solver.singular_values()
 
-    def parts(self) -> Parts:
+    def uncertainty(self) -> Uncertainty:
         estimate = self.estimate()
         rows, cols = self.matrix.oriented(self.solver.rows, self.solver.cols)
         units = self._units(self.solver.rank)
         # Noise is a product of a row's and a col's, so the cols' is made relative to a typical one.
         noise_unit = self.matrix.unit**2 / cols.typical_weight
         noise = noise_unit / rows.weights, cols.typical_weight / cols.weights
-        uncertainty = Uncertainty(
+        return Uncertainty(
             (rows.variances * units**2).astype(estimate.row_factors.dtype),
             (cols.variances * units**2).astype(estimate.col_factors.dtype),
             *noise,
             tail_factor(estimate, *noise, self.training.entries),
         )
+
+    def parts(self) -> Parts:
+        estimate, uncertainty = self.estimate(), self.uncertainty()
+        rows, cols = self.matrix.oriented(self.solver.rows, self.solver.cols)
+        units, noise_unit = self._units(self.solver.rank), self.matrix.unit**2 / cols.typical_weight
         row_prior = _prior(rows, units, noise_unit / rows.typical_weight)
         values, std = fallbacks(estimate, uncertainty, row_prior, _prior(cols, units, 1.0))
         return Parts(estimate, values, row_prior, uncertainty, std)

@@ -34,6 +34,9 @@ class OffsetsRun(Run):
     def singular_values(self) -> Floats:
         return np.zeros(0)
 
+    def uncertainty(self) -> Uncertainty | None:
+        return self.parts().uncertainty
+
     def parts(self) -> Parts:
         training, estimate = self.training, self.estimate()
         noise = max(self.mean_square(), _LEAST_NOISE) * self.matrix.unit**2

@@ -63,25 +63,30 @@ class BayesSolver:
         self._noise_at_growth = self._noise
         self._may_grow, self._sweeps_at_rank = True, _SWEEPS_BEFORE_GROWTH - 1
         is_warm, is_thin = self.rank > 0, matrix.count < _THIN * sum(matrix.shape)
-        first_rank = _THIN_FIRST_RANK if is_thin else FIRST_RANK
+        self._first_rank = _THIN_FIRST_RANK if is_thin else FIRST_RANK
         if not is_warm:
-            self._grow(first_rank, first=True)
+            self._grow(self._first_rank, first=True)
         for side, design in zip((self.rows, self.cols), designs, strict=True):
             if design:
                 side.describe(design)
             if is_warm:
                 side.recall_prior()
-        # Sweeps only ever drop components, so those that new entries reveal must be offered.
-        # Only as far as a cold fit would look, or each night's fit would be wider than the last.
-        if is_warm and self.rank < first_rank:
-            self._grow(first_rank - self.rank)
-        elif is_warm and self._are_well_settled(first_rank):
-            self._grow(_SECOND_LOOK)
         self._strengths = self.rows.strengths() * self.cols.strengths()
 
     @property
     def rank(self) -> int:
         return int(self.rows.means.shape[1]) - 1
+
+    def offer_components(self) -> None:
+        """Sweeps only ever drop components, so those that new entries reveal must be offered.
+
+        Only as far as a cold fit would look, or each night's fit would be wider than the last.
+        """
+        if self.rank < self._first_rank:
+            self._grow(self._first_rank - self.rank)
+        elif self._are_well_settled(self._first_rank):
+            self._grow(_SECOND_LOOK)
+        self._strengths = self.rows.strengths() * self.cols.strengths()
 
     def step(self, tolerance: float) -> Step:
         # With fewer entries than factors, a solve magnifies rounding by the signal over the noise.
