@@ -26,7 +26,10 @@ from rankfill.numerics.ingredients import Ingredients
 
 # Another release may share a folder for a while, as during an upgrade.
 _KEEP_OTHER_BUILDS_SECONDS = 7 * 86_400
+_CLAIM = ".claim"
 _IMPORTED_AT = time.time()
+# No kernel takes this long to compile, so after it another process is not waited for.
+_LONGEST_COMPILE_SECONDS = 15
 
 
 def cache_folders() -> list[Path]:
@@ -56,24 +59,28 @@ class KernelCache:
     def load_overload(self, signature: Any, context: Any) -> Any:
         name = self._file_name(signature, context)
         for folder in cache_folders() if name else ():
+            while _is_being_compiled(folder / name):
+                time.sleep(0.02)
             with suppress(OSError, EOFError, pickle.UnpicklingError):
                 saved = (folder / name).read_bytes()
                 # The compiler's registries take long to load, and machine code needs only this.
                 rtsys.initialize(context)
                 return CompileResult._rebuild(context, *pickle.loads(saved))
+        if name:
+            _write_somewhere(f"{name}{_CLAIM}", b"%d" % os.getpid())
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         name = self._file_name(signature, compiled.target_context)
         holds_addresses = compiled.library.has_dynamic_globals
-        if not name or holds_addresses:
+        if not name:
             return
-        content = dumps(compiled._reduce())
+        if not holds_addresses and (folder := _write_somewhere(name, dumps(compiled._reduce()))):
+            with suppress(OSError):
+                self._remove_other_builds(folder)
         for folder in cache_folders():
             with suppress(OSError):
-                _write_whole(folder / name, content)
-                self._remove_other_builds(folder)
-                return
+                (folder / f"{name}{_CLAIM}").unlink()
 
     def _file_name(self, signature: Any, context: Any) -> str:
         """Empty if the sources are not known, and then nothing is cached."""
@@ -101,7 +108,7 @@ class KernelCache:
             return ""
 
     def _remove_other_builds(self, folder: Path) -> None:
-        for file in folder.glob(f"{self._name}.*.kernel"):
+        for file in folder.glob(f"{self._name}.*.kernel*"):
             with suppress(OSError):
                 is_old = time.time() - file.stat().st_mtime > _KEEP_OTHER_BUILDS_SECONDS
                 if is_old and self._source_digest not in file.name:
@@ -110,6 +117,27 @@ class KernelCache:
 
 def _digest(parts: Iterable[bytes]) -> str:
     return hashlib.sha256(b"\0".join(parts)).hexdigest()[:16]
+
+
+def _is_being_compiled(kernel: Path) -> bool:
+    """By another process, whose claim holds its id. Waiting is quicker than starting anew."""
+    with suppress(OSError, ValueError):
+        claim = kernel.with_name(f"{kernel.name}{_CLAIM}")
+        is_recent = 0 <= time.time() - claim.stat().st_mtime < _LONGEST_COMPILE_SECONDS
+        import psutil  # Only a first run comes this far.
+
+        pid = int(claim.read_bytes())
+        return is_recent and pid != os.getpid() and psutil.pid_exists(pid)
+    return False
+
+
+def _write_somewhere(name: str, content: bytes) -> Path | None:
+    """Return the first folder that takes it."""
+    for folder in cache_folders():
+        with suppress(OSError):
+            _write_whole(folder / name, content)
+            return folder
+    return None
 
 
 def _write_whole(path: Path, content: bytes) -> None:

@@ -3,6 +3,7 @@
 import importlib
 import os
 import sys
+import threading
 
 import numba
 import pytest
@@ -111,3 +112,19 @@ def test_a_damaged_file_is_replaced_and_old_builds_are_removed(toy):
     toy.write("parts", SOURCES["parts"].replace("100", "200"))
     toy.run()
     assert not saved.exists()
+
+
+def test_a_kernel_that_another_process_is_compiling_is_waited_for(toy, tmp_path):
+    toy.run()
+    (saved,) = tmp_path.rglob("*.kernel")
+    assert not list(tmp_path.rglob("*.claim"))
+    content, claim = saved.read_bytes(), saved.with_name(f"{saved.name}.claim")
+    saved.unlink()
+    claim.write_text(str(os.getppid()))
+    threading.Timer(0.5, lambda: (saved.write_bytes(content), claim.unlink())).start()
+    assert toy.run() == (111, False)
+
+    saved.unlink()
+    claim.write_text(str(os.getppid()))
+    os.utime(claim, (0, 0))
+    assert toy.run() == (111, True)
