@@ -25,6 +25,7 @@ from typing import NoReturn
 from pydantic import BaseModel
 
 from rankfill.errors import RankfillError
+from rankfill.numerics import seating
 from rankfill.schemas.records import JobError
 from rankfill.schemas.results import FitResult, Iteration
 from rankfill.service.logs import configure_logging
@@ -170,6 +171,7 @@ def _live(task: FitTask | Path, pipe: Connection, parent: int) -> NoReturn:
         # Should memory run out, the kernel had better kill the fit than the worker or the API.
         with suppress(OSError), open("/proc/self/oom_score_adj", "w") as file:  # noqa: PTH123
             file.write("1000")
+        seating.turn_on()
         while True:
             try:
                 send((FitTask.load(task) if isinstance(task, Path) else task).run(send))

@@ -19,6 +19,7 @@ from threadpoolctl import ThreadpoolController
 
 from rankfill.arrays import Ints
 from rankfill.numerics.cores import usable_cores
+from rankfill.numerics.seating import keep_to, seated
 
 Result = TypeVar("Result")
 
@@ -88,12 +89,18 @@ def in_threads(tasks: Sequence[Callable[[], Result]]) -> list[Result]:
         for position, task in waiting:
             results[position] = task()
 
+    def help_from(cores: set[int]) -> None:
+        keep_to(cores)
+        drain()
+
     spare = thread_count() - 1
-    helpers = [_pool(spare).submit(drain) for _ in range(min(spare, len(tasks) - 1))]
-    drain()
-    for helper in helpers:
-        if not helper.cancel():
-            helper.result()
+    count = min(spare, len(tasks) - 1)
+    with seated(1 + spare if count > 0 else 1) as others:
+        helpers = [_pool(spare).submit(help_from, others) for _ in range(count)]
+        drain()
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()
     return [results[position] for position in range(len(tasks))]
 
 

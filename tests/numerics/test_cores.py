@@ -1,10 +1,14 @@
 """Threads keep within a container's share of the CPU."""
 
 import os
+import sys
+import threading
 
 import pytest
 
+from rankfill.numerics import seating
 from rankfill.numerics.cores import usable_cores
+from rankfill.numerics.threads import in_threads, using_threads
 
 V1 = "4:memory:/pod\n3:cpu,cpuacct:/pod/app\n0::/\n"
 
@@ -36,3 +40,20 @@ def test_a_quota_limits_the_cores(tmp_path, monkeypatch, membership, files, core
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
     assert usable_cores(tmp_path) == cores
+
+
+@pytest.mark.skipif(sys.platform != "linux" or usable_cores() < 2, reason="needs cores to choose")
+def test_seated_threads_share_no_core_and_the_caller_is_set_free(monkeypatch):
+    allowed, both = os.sched_getaffinity(0), threading.Barrier(2)
+    monkeypatch.setattr(seating, "_present_core", None)
+
+    def own_cores():
+        both.wait(60)
+        return os.sched_getaffinity(0)
+
+    with using_threads(len(allowed) + 7):  # A pool that no other test uses.
+        assert in_threads([own_cores, own_cores]) == [allowed, allowed]
+        seating.turn_on()
+        first, second = in_threads([own_cores, own_cores])
+    assert first.isdisjoint(second)
+    assert first | second == allowed == os.sched_getaffinity(0)

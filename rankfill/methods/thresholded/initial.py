@@ -15,7 +15,7 @@ from rankfill.schemas.params import SignRule
 # Tolerance and most steps of the eigensolver. Sweeps forget their start at once, so they take a
 # rough one; the paper's own iterates carry it with them.
 _EXACT = (1e-10, 300)
-_ROUGH = (0.1, 6)
+_ROUGH = (0.2, 6)
 
 
 def initial_estimate(
