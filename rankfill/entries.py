@@ -3,6 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -104,6 +105,10 @@ class Entries:
         return np.diff(self.starts)
 
     def col_counts(self) -> Ints:
+        return self._col_counts.copy()
+
+    @cached_property
+    def _col_counts(self) -> Ints:
         return indexing.count(frozen(self.cols), self.shape[1])
 
     def rows(self) -> Ints:
