@@ -33,7 +33,9 @@ class Regressions(NamedTuple):
         def penalty(solutions: Floats) -> float:
             return float(np.diag(solutions.T @ solutions) @ ridge)
 
-        further = (1 + share) * self.solutions - z.u * (share * z.lam)
+        further = z.u @ np.diag(-share / (1 + share) * z.lam)
+        further += self.solutions
+        further *= 1 + share
         # Along the move the objective is a parabola, so the entries need no second pass.
         before, least = loss + float(z.lam**2 @ ridge), self.loss + penalty(self.solutions)
         objective = least + share**2 * (before - least)

@@ -33,7 +33,7 @@ _QUICK = _Accuracy(0, 1, widens=False)
 # Well-observed data all but converges within these, and has no use for momentum.
 _SWEEPS_BEFORE_MOMENTUM = 5
 # A plain sweep leaves a share of the error: about this many times the unknowns over the entries.
-_ERROR_LEFT, _MOST_ERROR_LEFT = 1.6, 0.7
+_ERROR_LEFT, _MOST_ERROR_LEFT = 2.0, 0.5
 # Past this change, float32 rounding could show in the objective as a rise.
 _FLOAT32_OBJECTIVE = 1e-5
 # A row this ill-conditioned is not determined by its entries, and has next to no penalty.
@@ -191,7 +191,7 @@ class SweepSolver(ThresholdSolver):
     def _overshoot(self) -> float:
         """How far to go past each regression: Young's best over-relaxation, less 1."""
         is_quadratic = not (self.matrix.clips or self.rule.finds_rank)
-        if not (is_quadratic and 1 < self._sweeps <= _SWEEPS_BEFORE_MOMENTUM):
+        if not (is_quadratic and self._sweeps <= _SWEEPS_BEFORE_MOMENTUM):
             return 0.0
         unknowns = self.z.rank * sum(self.matrix.shape)
         error_left = min(_ERROR_LEFT * unknowns / self.matrix.count, _MOST_ERROR_LEFT)

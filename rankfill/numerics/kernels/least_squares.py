@@ -18,6 +18,7 @@ from rankfill.numerics.simd import (
     load,
     maximum,
     precision,
+    prefetch,
     spread,
     sqrt,
     store,
@@ -25,6 +26,8 @@ from rankfill.numerics.simd import (
 
 # Entries are gathered this many at a time, so that they stay in the first-level cache.
 CHUNK = 96
+# A table of more numbers than this does not stay in the second-level cache.
+_CACHED_NUMBERS = 200_000
 
 
 def workspace(table: Floats, size: int) -> tuple[Floats, Floats, Floats, Floats]:
@@ -41,6 +44,15 @@ def gather(chunk: Floats, table: Floats, cols: Ints) -> None:
     for lane in range(0, table.shape[1], lanes(table)):
         for line in range(len(cols)):
             store(chunk, (line, lane), load(table, (cols[line], lane)))
+
+
+@inner
+def fetch_ahead(table: Floats, cols: Ints, first: int) -> None:
+    """Ask for the chunk from `cols[first]` on, so that it comes while another is summed."""
+    if len(table) * table.shape[1] > _CACHED_NUMBERS:
+        coming = cols[first : first + CHUNK]
+        for line in range(len(coming)):
+            prefetch(table, (coming[line], 0))
 
 
 @inner

@@ -10,6 +10,7 @@ from rankfill.numerics.compiling import hot_kernel, inner
 from rankfill.numerics.kernels.least_squares import (
     CHUNK,
     add_gram,
+    fetch_ahead,
     gather,
     move_to_batch,
     solve_batch,
@@ -82,6 +83,7 @@ def _ridge_rows(
         for lane in range(batch):
             span = slice(starts[head + lane], starts[head + lane + 1])
             add_entries(gram, chunk, table, cols[span], values[span], len(ridge))
+            fetch_ahead(table, cols, span.stop)
             move_to_batch(gram, systems, lane)
         solve_ridges(systems, solutions, ridge, fits, head, batch)
 
@@ -96,6 +98,7 @@ def add_entries(
         targets = values[head : head + CHUNK]
         for line in range(len(targets)):
             chunk[line, rank] = targets[line]
+        fetch_ahead(table, cols, head + CHUNK)
         add_gram(gram, chunk, len(targets), rank + 1)
 
 
