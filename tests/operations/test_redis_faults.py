@@ -28,7 +28,7 @@ def test_an_outage_stops_only_submissions(pair):
     iterating(service, running)
     waiting = service.submit(done["dataset_id"], **QUICK)
     (worker,) = service.children("worker")
-    fit, jobs = fit_process_of(worker), len(service.http.get("/v1/jobs").json()["items"])
+    fit = fit_process_of(worker)
 
     redis.kill()
 
@@ -38,7 +38,8 @@ def test_an_outage_stops_only_submissions(pair):
     refused = service.http.post("/v1/jobs", json={"dataset_id": done["dataset_id"]})
     assert (refused.status_code, refused.json()["code"]) == (503, "redis_unavailable")
     assert int(refused.headers["retry-after"]) > 0
-    assert len(service.http.get("/v1/jobs").json()["items"]) == jobs
+    jobs = service.http.get("/v1/jobs").json()["items"]
+    assert sum(job["dataset_id"] == done["dataset_id"] for job in jobs) == 3
     assert "Waiting for Redis" in service.job(waiting)["message"]
     # Longer than a worker may be silent, so that its job would be taken for lost if it could be.
     seconds = service.job(running)["progress"]["seconds"]

@@ -26,10 +26,9 @@ def test_ctrl_c_stops_everything_and_a_restart_has_it_all(start_service, tmp_pat
     job = first.fit(first.upload(), alias="live", **QUICK)
     iterations = first.http.get(f"/v1/jobs/{job['id']}/iterations").json()["items"]
     before, family = predict(first, "live").json(), first.family()
-    assert len(family) in (
-        5,
-        6,
-    )  # With Valkey, the API, its runner, the worker and maybe its child.
+    fits = first.children("worker")[0].children()  # One stays if the fit was quick.
+    assert len(fits) <= 1
+    assert len(family) - len(fits) == 5  # With Valkey, the worker, the API and its runner.
 
     os.killpg(first.process.pid, signal.SIGINT)
 
