@@ -6,7 +6,7 @@ a kernel counts and cuts the body's lists first, and their pieces are parsed as 
 
 import re
 from collections.abc import Callable, Container, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, islice
 from typing import Any, NamedTuple, TypeVar
 
@@ -70,9 +70,7 @@ def mapped(change: Callable[[Any], T], members: Sequence[Any]) -> Sequence[T]:
     if not isinstance(members, LongList):
         return list(map(change, members))
     parse = members.parse
-    return LongList(
-        members.body, members.pieces, lambda piece, first: list(map(change, parse(piece, first)))
-    )
+    return replace(members, parse=lambda piece, first: list(map(change, parse(piece, first))))
 
 
 def in_batches(members: Sequence[T], size: int) -> Iterator[Sequence[T]]:

@@ -82,6 +82,10 @@ serial_blas = _SerialBlas()
 
 def in_threads(tasks: Sequence[Callable[[], Result]]) -> list[Result]:
     """Run the tasks, the calling thread among the runners, and return their results in order."""
+    spare = thread_count() - 1
+    count = min(spare, len(tasks) - 1)
+    if count < 1:
+        return [task() for task in tasks]
     results: dict[int, Result] = {}
     waiting = iter(list(enumerate(tasks)))
 
@@ -93,9 +97,7 @@ def in_threads(tasks: Sequence[Callable[[], Result]]) -> list[Result]:
         keep_to(cores)
         drain()
 
-    spare = thread_count() - 1
-    count = min(spare, len(tasks) - 1)
-    with seated(1 + spare if count > 0 else 1) as others:
+    with seated(1 + spare) as others:
         helpers = [_pool(spare).submit(help_from, others) for _ in range(count)]
         drain()
         for helper in helpers:

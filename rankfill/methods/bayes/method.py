@@ -86,9 +86,7 @@ class BayesRun(Run):
         estimate = self.estimate()
         rows, cols = self.matrix.oriented(self.solver.rows, self.solver.cols)
         units = self._units(self.solver.rank)
-        # Noise is a product of a row's and a col's, so the cols' is made relative to a typical one.
-        noise_unit = self.matrix.unit**2 / cols.typical_weight
-        noise = noise_unit / rows.weights, cols.typical_weight / cols.weights
+        noise = self._noise_unit(cols) / rows.weights, cols.typical_weight / cols.weights
         return Uncertainty(
             (rows.variances * units**2).astype(estimate.row_factors.dtype),
             (cols.variances * units**2).astype(estimate.col_factors.dtype),
@@ -99,10 +97,14 @@ class BayesRun(Run):
     def parts(self) -> Parts:
         estimate, uncertainty = self.estimate(), self.uncertainty()
         rows, cols = self.matrix.oriented(self.solver.rows, self.solver.cols)
-        units, noise_unit = self._units(self.solver.rank), self.matrix.unit**2 / cols.typical_weight
-        row_prior = _prior(rows, units, noise_unit / rows.typical_weight)
+        units = self._units(self.solver.rank)
+        row_prior = _prior(rows, units, self._noise_unit(cols) / rows.typical_weight)
         values, std = fallbacks(estimate, uncertainty, row_prior, _prior(cols, units, 1.0))
         return Parts(estimate, values, row_prior, uncertainty, std)
+
+    def _noise_unit(self, cols: Population) -> float:
+        """Noise is a product of a row's and a col's, and a typical col's is made 1."""
+        return self.matrix.unit**2 / cols.typical_weight
 
     def _units(self, rank: int) -> Floats:
         """What turns a working (offset, factors) into the estimate's."""

@@ -71,7 +71,7 @@ class BayesSolver:
                 side.describe(design)
             if is_warm:
                 side.recall_prior()
-        self._strengths = self.rows.strengths() * self.cols.strengths()
+        self._strengths = self._present_strengths()
 
     @property
     def rank(self) -> int:
@@ -86,7 +86,7 @@ class BayesSolver:
             self._grow(self._first_rank - self.rank)
         elif self._are_well_settled(self._first_rank):
             self._grow(_SECOND_LOOK)
-        self._strengths = self.rows.strengths() * self.cols.strengths()
+        self._strengths = self._present_strengths()
 
     def step(self, tolerance: float) -> Step:
         # With fewer entries than factors, a solve magnifies rounding by the signal over the noise.
@@ -137,9 +137,12 @@ class BayesSolver:
         self.rows.mix(right @ vt.T[:, kept] / np.sqrt(values[kept]))
         self.cols.mix(left @ u[:, kept] / np.sqrt(values[kept]))
 
+    def _present_strengths(self) -> Floats:
+        return self.rows.strengths() * self.cols.strengths()
+
     def _prune(self) -> bool:
         """Drop the components that have collapsed, and tell whether another is about to."""
-        strengths = self.rows.strengths() * self.cols.strengths()
+        strengths = self._present_strengths()
         alive = strengths > _COLLAPSED * self._noise
         shared = min(len(strengths), len(self._strengths))
         fading = strengths[:shared] < _COLLAPSING * self._strengths[:shared]
