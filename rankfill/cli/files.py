@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import signal
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -13,6 +12,7 @@ from typing import IO, Annotated, Any, Literal
 
 import typer
 
+from rankfill.cli.stopping import stoppable
 from rankfill.errors import InvalidInput
 from rankfill.output import export_file
 from rankfill.schemas.exports import ExportFormat, ExportWhat, FileFormat
@@ -78,10 +78,8 @@ def opened(
     file: Path, output: Path | None, format: FileFormat | None, what: ExportWhat = "completed"
 ) -> Iterator[tuple[Path, Output | None]]:
     """The input as a regular file, and the output. Both are tried before any work is done."""
-    # By default SIGTERM ends the process on the spot, which would leave temporary files behind.
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     check_spared(file, output)
-    with writing(output, format, what) as written, reading(file) as source:
+    with stoppable(), writing(output, format, what) as written, reading(file) as source:
         yield source, written
 
 
