@@ -70,3 +70,16 @@ def test_the_rank_grows_with_the_data(method):
     cold = fitted(model.dataset, method=method)
     assert ranks[0] < 7 <= ranks[-1]
     assert distance(dense(model), truth) < 1.03 * distance(dense(cold), truth)
+
+
+def test_it_finds_the_components_that_thinner_data_hid():
+    random = np.random.default_rng(0)
+    truth = random.normal(size=(6000, 5)) @ random.normal(size=(5, 1000))
+    noisy, arrivals = truth + random.normal(0, 1, truth.shape), random.random(truth.shape)
+    earlier = fitted(np.where(arrivals < 0.0065, noisy, np.nan), method="adaptive-bayes")
+    later = np.where(arrivals < 0.0085, noisy, np.nan)
+    warm = fitted(later, method="adaptive-bayes", warm_start=earlier)
+    assert 0 < earlier.result.rank < 4
+    assert warm.result.rank == 5
+    cold = fitted(later, method="adaptive-bayes")
+    assert distance(dense(warm), truth) < 1.03 * distance(dense(cold), truth)

@@ -24,6 +24,8 @@ FIRST_RANK = 30
 _THIN, _THIN_FIRST_RANK = 7, 14
 # The share of the unexplained variance that new components are first credited with.
 _STARTING_SHARE = 0.7
+# Less where they join an earlier fit, which the useless ones would unsettle for many sweeps.
+_OFFERED_SHARE = 0.1
 # A component has collapsed when it explains less than this share of the noise variance.
 _COLLAPSED = 1e-4
 # It, or the noise, is collapsing when a sweep leaves less than this share of it.
@@ -83,9 +85,9 @@ class BayesSolver:
         Only as far as a cold fit would look, or each night's fit would be wider than the last.
         """
         if self.rank < self._first_rank:
-            self._grow(self._first_rank - self.rank)
+            self._grow(self._first_rank - self.rank, _OFFERED_SHARE)
         elif self._are_well_settled(self._first_rank):
-            self._grow(_SECOND_LOOK)
+            self._grow(_SECOND_LOOK, _OFFERED_SHARE)
         self._strengths = self._present_strengths()
 
     def step(self, tolerance: float) -> Step:
@@ -167,27 +169,31 @@ class BayesSolver:
         sides = self.rows, self.cols
         return all(side.evidence()[:leading].min() > _WELL_SETTLED for side in sides)
 
-    def _grow(self, count: int, first: bool = False) -> None:
+    def _grow(self, count: int, share: float = _STARTING_SHARE, first: bool = False) -> None:
         """Add the leading directions of the residual, with busy rows and cols toned down."""
         count = min(count, self.rank_cap - self.rank)
         (left, right), (by_row, by_col) = self._product(), self.matrix.sides
         rest = residuals(by_row.entries, left, right), residuals(by_col.entries, right, left)
         unexplained = float(row_squares(rest[0]).sum()) / self.matrix.count
         if first:
-            self._noise = max(unexplained * (1 - _STARTING_SHARE), 1e-12)
+            self._noise = max(unexplained * (1 - share), 1e-12)
             self.rows.set_weights(1 / self._noise)
         self._sweeps_at_rank, self._may_grow = 0, False
         self._noise_at_growth = unexplained if first else self._noise
         if count < 1 or unexplained < 1e-20:
             return
-        scales = damping(self.rows.counts), damping(self.cols.counts)
-        u, values, v = scaled_triples(*rest, scales, count + 2, steps=2)
+        loads = self.rows.counts, self.cols.counts
+        if not first:
+            # What a fit has missed is faint beside the few rows and cols that it fits worst.
+            loads = row_squares(rest[0]) / unexplained, row_squares(rest[1]) / unexplained
+        scales = damping(loads[0]), damping(loads[1])
+        u, values, v = scaled_triples(*rest, scales, count + 2, steps=2 if first else 4)
         if not first:
             edge = noise_edge(squared(rest[0]), scales)
             count = min(count, int(np.sum(values > _ABOVE_NOISE * edge)))
         if values[:count].size:
             values, self._may_grow = values[:count], True
-            variances = np.sqrt(_STARTING_SHARE * unexplained / (values @ values)) * values
+            variances = np.sqrt(share * unexplained / (values @ values)) * values
             self.rows.add(u[:, :count] * np.sqrt(len(u) * variances))
             self.cols.add(v[:, :count] * np.sqrt(len(v) * variances))
 
