@@ -40,6 +40,9 @@ _MUCH_QUIETER = 0.5
 _SECOND_LOOK = 6
 # A new component must stand this far above the spectrum of noise.
 _ABOVE_NOISE = 1.05
+# With fewer entries than this for each row and col, what a fit has missed is faint beside the few
+# that it fits worst. So the search is longer, and tones those down. With more it would find noise.
+_SCARCE = 20
 
 
 class BayesSolver:
@@ -182,12 +185,11 @@ class BayesSolver:
         self._noise_at_growth = unexplained if first else self._noise
         if count < 1 or unexplained < 1e-20:
             return
-        loads = self.rows.counts, self.cols.counts
-        if not first:
-            # What a fit has missed is faint beside the few rows and cols that it fits worst.
-            loads = row_squares(rest[0]) / unexplained, row_squares(rest[1]) / unexplained
+        loads, steps = [self.rows.counts, self.cols.counts], 2
+        if not first and self.matrix.count < _SCARCE * sum(self.matrix.shape):
+            loads, steps = [row_squares(side) / unexplained for side in rest], 4
         scales = damping(loads[0]), damping(loads[1])
-        u, values, v = scaled_triples(*rest, scales, count + 2, steps=2 if first else 4)
+        u, values, v = scaled_triples(*rest, scales, count + 2, steps)
         if not first:
             edge = noise_edge(squared(rest[0]), scales)
             count = min(count, int(np.sum(values > _ABOVE_NOISE * edge)))
